@@ -1,0 +1,15 @@
+from .errors import InputError as InputError
+from .errors import QsimWarning as QsimWarning
+from .formats.files import check as check
+from .formats.files import edit as edit
+from .formats.files import load as load
+from .formats.files import save as save
+from .model.network import JobClass as JobClass
+from .model.network import Network as Network
+from .model.network import Station as Station
+from .model.network import multiserver as multiserver
+from .model.times import Time as Time
+from .results import Result as Result
+from .results import load_result as load_result
+from .simulation import simulate as simulate
+from .simulation import trace as trace

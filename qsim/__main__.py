@@ -1,0 +1,3 @@
+from qsim.cli.main import main
+
+main(prog_name="qsim")

@@ -1,0 +1,1 @@
+"""The `qsim` program, and the simulator's own commands."""

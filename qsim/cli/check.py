@@ -1,0 +1,13 @@
+from typing import Any
+
+import click
+
+import qsim
+from qsim.cli.common import model_options
+
+
+@click.command("check")
+@model_options
+def command(path: str, changes: dict[str, Any]) -> None:
+    """Check a model file."""
+    click.echo(f"{path}: valid ({qsim.check(path, changes).summary()})")

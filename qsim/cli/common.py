@@ -1,0 +1,119 @@
+"""The options and the output that commands share. Nothing heavy may be imported here."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol
+
+import click
+
+from qsim.errors import InputError, quote
+from qsim.formats import disk
+from qsim.formats.tables import parse_value
+
+UNTRUSTED = 3
+FORMATS = ("table", "csv", "json")
+
+Decorator = Callable[[Any], Any]
+
+
+class Printable(Protocol):
+    @property
+    def trusted(self) -> bool: ...
+    def summary(self) -> str: ...
+    def to_csv(self) -> str: ...
+    def to_json(self) -> str: ...
+
+
+def stacked(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def read_changes(_context: object, option: click.Parameter, settings: tuple[str, ...]) -> dict[str, Any]:
+    changes = {}
+    for setting in settings:
+        path, equals, value = setting.partition("=")
+        if not equals or not path.strip():
+            raise InputError(f"{quote(setting)} is not PATH=VALUE, as in stations.app.servers=8", option.opts[0])
+        changes[path.strip()] = parse_value(value)
+    return changes
+
+
+def or_none(_context: object, _option: object, values: tuple[Any, ...]) -> tuple[Any, ...] | None:
+    return values or None
+
+
+set_option = click.option(
+    "--set", "changes", multiple=True, metavar="PATH=VALUE", callback=read_changes, help="Change a value in the model."
+)
+model_options = stacked(click.argument("path", metavar="MODEL"), set_option)
+
+output_options = stacked(
+    click.option(
+        "--format",
+        "form",
+        type=click.Choice(FORMATS, case_sensitive=False),
+        help="The default follows the extension of -o, or else is table.",
+    ),
+    click.option("-o", "--output", metavar="FILE", help="Write the results here."),
+)
+
+run_options = stacked(
+    click.option("--precision", type=float, help="The relative half-width to reach.  [default: 0.01]"),
+    click.option("--confidence", type=float, default=0.95, show_default=True, help="The level of the intervals."),
+    click.option("--time", type=float, help="Measure exactly this much simulated time instead."),
+    click.option("--warmup", type=float, help="Simulated time to discard.  [default: automatic]"),
+    click.option("--batches", type=int, help="The number of batches.  [default: automatic]"),
+    click.option("--seed", type=int, help="Repeat a run.  [default: a fresh seed, reported]"),
+    click.option("--engine", type=click.Choice(["compiled", "simpy"], case_sensitive=False), default="compiled"),
+    click.option("--max-events", type=float, metavar="N", help="The budget.  [default: 1e9; 3e7 on SimPy]"),
+    click.option(
+        "--stop-on",
+        multiple=True,
+        callback=or_none,
+        metavar="[NAME.[CLASS.]]METRIC",
+        help="Reach the precision on these results only.",
+    ),
+)
+
+
+def check_outputs(source: str, *outputs: str | None) -> None:
+    for output in outputs:
+        if output:
+            disk.check_writable(output, source)
+
+
+def emit(result: Printable, form: str | None, output: str | None, *then: Callable[[], object]) -> None:
+    """Print or save a result, do whatever else was asked, and exit with the status that the result earns."""
+    suffix = Path(output or "").suffix.lower()[1:]
+    form = form or (suffix if suffix in FORMATS else "table")
+    text = result.to_csv() if form == "csv" else result.to_json() if form == "json" else f"{result}\n"
+    if output:
+        try:
+            disk.write(output, text)
+        except InputError:
+            _print(text)  # the work is not lost
+            raise
+    else:
+        _print(text)
+    if output or form == "csv":
+        click.echo(result.summary(), err=True)
+    for action in then:
+        action()
+    if not result.trusted:
+        sys.exit(UNTRUSTED)
+
+
+def _print(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        click.echo(text.encode(encoding, "backslashreplace").decode(encoding), nl=False)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror}); use -o FILE", file="standard output") from None

@@ -1,0 +1,35 @@
+"""What the statistics layer needs from an engine."""
+
+from typing import Protocol
+
+from qsim.plan.builder import Plan
+from qsim.plan.draws import Floats
+
+ENGINES = ("compiled", "simpy")
+
+
+class Engine(Protocol):
+    stride: int  # events that take about a tenth of a second
+
+    @property
+    def events(self) -> int:
+        """The timed waits that have ended so far."""
+
+    def advance(self, until: float, events: int) -> bool:
+        """Run up to and including the time `until`, and return True.
+
+        Return False earlier, between two instants, once `events` have happened in all. Either way it can go on later.
+        """
+
+    def sums(self) -> Floats:
+        """The meters, a row each. The array is only valid until the next `advance`."""
+
+
+def make_engine(name: str, plan: Plan, seed: int) -> Engine:
+    if name == "simpy":
+        from qsim.engines.readable.engine import SimpyEngine
+
+        return SimpyEngine(plan, seed)
+    from qsim.engines.compiled.engine import CompiledEngine
+
+    return CompiledEngine(plan, seed)

@@ -1,0 +1,1 @@
+"""The Numba engine: the SimPy engine's steps, run from flat arrays."""

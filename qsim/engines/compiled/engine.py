@@ -1,0 +1,57 @@
+"""The Python side of the compiled engine: it feeds the loop with draws and with room for jobs."""
+
+import numpy as np
+
+from qsim.engines.compiled import layout
+from qsim.engines.compiled.cache import compiled_loop
+from qsim.engines.compiled.packing import pack, with_spare_jobs
+from qsim.plan.builder import Plan
+from qsim.plan.draws import Fill, Floats, filler
+from qsim.plan.sums import COLUMNS
+
+
+class CompiledEngine:
+    stride = 2_000_000
+
+    def __init__(self, plan: Plan, seed: int) -> None:
+        self._plan = plan
+        self._seed = seed
+        self._machine = pack(plan)
+        self._loop = compiled_loop(self._machine)
+        self._fills: dict[int, tuple[Fill, Floats, int]] = {}
+        # Views of single fields are much quicker to touch than records.
+        state, streams = self._machine.state, self._machine.streams
+        self._until, self._limit, self._events, self._wanted = (
+            state[name] for name in ("until", "limit", "events", "wanted")
+        )
+        self._next = streams["next"]
+        self._sums = self._machine.meters.view(np.float64).reshape(-1, COLUMNS)
+
+    @property
+    def events(self) -> int:
+        return int(self._events[0])
+
+    def advance(self, until: float, events: int) -> bool:
+        self._until[0], self._limit[0] = until, events
+        while True:
+            why = self._loop(self._machine)
+            if why == layout.NEEDS_DRAWS:
+                self._refill(int(self._wanted[0]))
+            elif why == layout.NEEDS_JOBS:
+                self._machine = with_spare_jobs(self._machine, len(self._machine.jobs))
+            else:
+                return why == layout.REACHED
+
+    def sums(self) -> Floats:
+        return self._sums
+
+    def _refill(self, stream: int) -> None:
+        if stream not in self._fills:
+            machine = self._machine
+            start = int(machine.streams["start"][stream])
+            block = machine.draws[start : start + len(machine.draws) // len(machine.streams)]
+            machine.streams["end"][stream] = start + len(block)
+            self._fills[stream] = (filler(self._plan.streams[stream], self._seed), block, start)
+        fill, block, start = self._fills[stream]
+        fill(block)
+        self._next[stream] = start

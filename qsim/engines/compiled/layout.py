@@ -1,0 +1,64 @@
+"""The records that the compiled loop works on.
+
+Jobs are numbered from 1, so that 0 can end a linked list. Indices are unsigned, which spares Numba its check for
+negative ones.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numba
+import numpy as np
+
+
+def _record(floats: str = "", longs: str = "", indices: str = "") -> np.dtype[Any]:
+    groups = ((floats, "f8"), (longs, "i8"), (indices, "u4"))
+    return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
+
+
+STEP = _record(indices="op then meter resource stream target first last")
+BRANCH = _record("chance", indices="target meter")
+STREAM = _record(indices="next end start meter")
+METER = _record("count total squares area level last")
+RESOURCE = _record(longs="free", indices="head tail")
+JOB = _record("time since", "order", "at meter link")
+ENTRY = _record("time", indices="job")
+STATE = _record(
+    "now until per_day tuned_at",
+    "events limit order size hole day later credit tuned_events",
+    "running head tail spare wanted tied",
+)
+
+HOLD, ACQUIRE, RELEASE, CHOOSE, SPAWN, STOP = range(6)
+
+# Why the loop returned to Python.
+REACHED, PAUSED, NEEDS_DRAWS, NEEDS_JOBS = range(4)
+
+
+class Machine(NamedTuple):
+    state: Any
+    steps: Any
+    branches: Any
+    streams: Any
+    draws: Any
+    meters: Any
+    resources: Any
+    jobs: Any
+    heap: Any
+    days: Any
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Nothing is allocated in the loop, so reference counting (_nrt) is off: it costs more than the steps themselves.
+OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper of the hot path into its callers."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)
+
+
+def outlined(function: Function) -> Function:
+    """Compile a helper that is rarely called, and may stay a call."""
+    return numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)

@@ -1,0 +1,74 @@
+"""Turn a plan into the arrays of a `Machine`."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from qsim.engines.compiled import layout
+from qsim.engines.compiled.layout import Machine
+from qsim.plan.builder import Plan
+from qsim.plan.sums import CLOCK
+
+BLOCK = 8192  # draws fetched at a time, at most
+ALL_BLOCKS = 2**21
+PLENTY = 2**62  # stands for infinitely many units
+
+
+def pack(plan: Plan) -> Machine:
+    steps, branches = _steps(plan)
+    block = min(max(ALL_BLOCKS // max(len(plan.streams), 1), 32), BLOCK)
+    streams = np.zeros(len(plan.streams), layout.STREAM)
+    streams["start"] = streams["next"] = streams["end"] = np.arange(len(streams)) * block
+    streams["meter"] = [stream.meter for stream in plan.streams]
+    meters = np.zeros(len(plan.meters), layout.METER)
+    meters["level"][CLOCK] = 1.0
+    resources = np.zeros(len(plan.resources), layout.RESOURCE)
+    resources["free"] = [min(resource.capacity, PLENTY) for resource in plan.resources]
+
+    firsts = np.repeat(*np.array(plan.starts).T)
+    jobs = np.zeros(len(firsts) + 1, layout.JOB)
+    jobs["at"][1:] = firsts
+    jobs["link"][1:-1] = np.arange(2, len(jobs))
+    state = np.zeros(1, layout.STATE)
+    state["head"], state["tail"] = 1, len(firsts)
+    machine = Machine(
+        state=state,
+        steps=steps,
+        branches=branches,
+        streams=streams,
+        draws=np.empty(len(streams) * block),
+        meters=meters,
+        resources=resources,
+        jobs=jobs,
+        heap=np.zeros(0, layout.ENTRY),
+        days=np.zeros(2 ** max(len(firsts).bit_length() - 1, 10), np.uint32),
+    )
+    return with_spare_jobs(machine, 16)
+
+
+def with_spare_jobs(machine: Machine, more: int) -> Machine:
+    """A machine with room for `more` jobs. It must have no spare one."""
+    first = len(machine.jobs)
+    jobs = np.concatenate([machine.jobs, np.zeros(more, layout.JOB)], dtype=layout.JOB)
+    jobs["link"][first:-1] = np.arange(first + 1, len(jobs))
+    machine.state["spare"] = first
+    heap = np.zeros(len(jobs) + 3, layout.ENTRY)
+    heap["time"] = np.inf
+    heap[: len(machine.heap)] = machine.heap
+    return machine._replace(jobs=jobs, heap=heap)
+
+
+def _steps(plan: Plan) -> tuple[Any, Any]:
+    names = layout.STEP.names or ()
+    rows: list[tuple[Any, ...]] = []
+    branches: list[tuple[float, int, int]] = []
+    for step in plan.steps:
+        values = {field.name: getattr(step, field.name) for field in dataclasses.fields(step)}
+        values["op"] = getattr(layout, type(step).__name__.upper())
+        if "branches" in values:
+            values["first"] = len(branches)
+            branches += [(branch.chance, branch.target, branch.meter) for branch in values["branches"]]
+            values["last"] = len(branches) - 1
+        rows.append(tuple(values.get(name, 0) for name in names))
+    return np.array(rows, layout.STEP), np.array(branches, layout.BRANCH)

@@ -1,0 +1,1 @@
+"""The SimPy engine, which defines what each step means."""

@@ -1,0 +1,74 @@
+"""The one error and the one warning that qsim's users meet."""
+
+import difflib
+import json
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Bad input. The message says where, what, and how to mend it."""
+
+    def __init__(self, what: str, *place: str, file: str | None = None, line: int | None = None) -> None:
+        super().__init__(what)
+        self.what = what
+        self.place = place
+        self.file = file
+        self.line = line
+
+    def __str__(self) -> str:
+        source = f"{self.file}:{self.line}" if self.file and self.line else self.file
+        if self.line and not self.file:
+            source = f"line {self.line}"
+        keys = ".".join(key if re.fullmatch(r"[\w-]+", key) else quote(key) for key in self.place)
+        return ": ".join(part for part in (source, keys, self.what) if part)
+
+
+class QsimWarning(UserWarning):
+    """Something that the user should know before trusting a result."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, QsimWarning, stacklevel=3)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence our warnings, for callers that read them from the result instead."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", QsimWarning)
+        yield
+
+
+@contextmanager
+def within(*place: str, file: str | None = None, line: int | None = None) -> Iterator[None]:
+    """Add the outer part of its place to any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        error.place = (*place, *error.place)
+        error.file = error.file or file
+        error.line = error.line or line
+        raise
+
+
+def quote(value: object) -> str:
+    """A user's value as it should appear in a message: short, and on one line."""
+    text = json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that does not exist, with the nearest one that does."""
+    choices = list(known)
+    folded = {choice.casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(str(name)[:200].casefold(), folded, n=1)
+    if near:
+        hint = f"did you mean {quote(folded[near[0]])}?"
+    elif choices:
+        hint = "choose from " + ", ".join(choices[:16]) + (", ..." if len(choices) > 16 else "")
+    else:
+        hint = "none is defined"
+    return f"no {kind} named {quote(name)} ({hint})"

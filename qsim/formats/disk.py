@@ -1,0 +1,107 @@
+"""The one place where files are decoded, and the one place where they are written."""
+
+import codecs
+import os
+import re
+import secrets
+import unicodedata
+from pathlib import Path
+
+from qsim.errors import InputError, warn
+from qsim.model import limits
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_text(path: PathLike) -> str:
+    file = os.fspath(path)
+    try:
+        with open(file, "rb") as stream:
+            raw = stream.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); check the path", file=file) from None
+    return decode(raw, file)
+
+
+def decode(raw: bytes, file: str) -> str:
+    """Text with plain line ends and composed accents, however it was saved."""
+    if len(raw) > limits.FILE_BYTES:
+        raise InputError(f"is over the limit of {limits.FILE_BYTES // 2**20} MiB", file=file)
+    encoding = _marked_encoding(raw)
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except (UnicodeError, LookupError):
+        if encoding:
+            raise InputError(f"is marked as {encoding}, but cannot be read so; save it as UTF-8", file=file) from None
+        text = _legacy(raw, file)
+    if "\0" in text:
+        raise InputError("is not a text file; save it as UTF-8 text", file=file)
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    if len(raw) >= 2 and (raw[0] == 0) != (raw[1] == 0):
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    declared = re.match(rb"""\s*<\?xml[^>]{0,80}?encoding\s*=\s*["']([\w.-]{1,40})["']""", raw)
+    # A declaration that reads as ASCII cannot be UTF-16, and editors leave "UTF-8" and "us-ascii" on anything.
+    if declared and not re.search(rb"(?i)utf|ascii", declared[1]):
+        return declared[1].decode()
+    return None
+
+
+def _legacy(raw: bytes, file: str) -> str:
+    try:
+        text = raw.decode("cp1252")
+    except UnicodeError:
+        raise InputError("is neither UTF-8 nor Windows-1252 text; save it as UTF-8", file=file) from None
+    warn(f"{file} is not UTF-8, so it was read as Windows-1252; if names look wrong, save it as UTF-8")
+    return text
+
+
+def check_writable(path: PathLike, *inputs: PathLike) -> None:
+    """Refuse a bad output path before any work is done."""
+    target = Path(path)
+    for source in inputs:
+        if target.exists() and Path(source).exists() and target.samefile(source):
+            raise InputError("is also the input; choose another name for the output", file=str(path))
+    if target.is_dir():
+        raise InputError("is a folder; name a file", file=str(path))
+    if not target.parent.is_dir():
+        raise InputError(f"the folder {target.parent} does not exist; make it first", file=str(path))
+    if not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise InputError("cannot be written (permission denied); choose another place", file=str(path))
+
+
+def write(path: PathLike, content: str | bytes) -> None:
+    """Replace a file all at once, so that a failure leaves the old one whole."""
+    raw = content.encode() if isinstance(content, str) else content
+    try:
+        if Path(path).exists() and not Path(path).is_file():  # a device or a pipe cannot be swapped
+            Path(path).write_bytes(raw)
+        else:
+            _swap(Path(os.path.realpath(path)), raw)
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror}); choose another place", file=str(path)) from None
+
+
+def _swap(target: Path, raw: bytes) -> None:
+    draft = target.with_name(f".qsim-{secrets.token_hex(6)}.part")
+    try:
+        draft.write_bytes(raw)
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

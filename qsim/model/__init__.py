@@ -1,0 +1,1 @@
+"""Frozen, validated models in the user's words."""

@@ -1,0 +1,8 @@
+"""Sizes past which input is refused, before anything is allocated. docs/limits.md lists them."""
+
+FILE_BYTES = 64 * 2**20
+POPULATION = 10_000_000
+STATIONS = 10_000
+CLASSES = 1_000
+BATCHES = 2_000
+SCV = 1e6

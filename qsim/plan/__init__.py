@@ -1,0 +1,1 @@
+"""Models lowered to resources and programs of steps, which both engines run."""

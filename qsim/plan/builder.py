@@ -1,0 +1,127 @@
+"""A plan, and the builder with which lowerings write one."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from qsim.model.times import Time
+from qsim.plan.steps import Branch, Choose, Hold, Step
+from qsim.plan.sums import NOWHERE, Measure, Quota
+
+
+class Meter(NamedTuple):
+    """Where jobs spend time, in the words of the trace."""
+
+    place: str = ""
+    job_class: str = ""
+    activity: str = ""
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The random numbers of one step: times, or uniform numbers if `time` is None."""
+
+    name: tuple[str, ...]
+    time: Time | None
+    meter: int  # counts and totals the draws
+
+
+@dataclass(frozen=True)
+class Resource:
+    name: str
+    capacity: float
+
+
+@dataclass
+class Plan:
+    steps: list[Step] = field(default_factory=list)
+    resources: list[Resource] = field(default_factory=list)
+    streams: list[Stream] = field(default_factory=list)
+    meters: list[Meter] = field(default_factory=lambda: [Meter(), Meter()])  # NOWHERE and CLOCK
+    starts: list[tuple[int, int]] = field(default_factory=list)  # (first step, number of jobs) at time 0
+    measures: list[Measure] = field(default_factory=list)
+    quotas: list[Quota] = field(default_factory=list)
+    pace: float = 1.0  # roughly, cycles in a unit of time; it only sets the length of the first look
+
+    @property
+    def random(self) -> bool:
+        return any(stream.time is None or stream.time.random for stream in self.streams)
+
+
+@dataclass(slots=True)
+class _Goto(Step):
+    target: int
+
+
+class Builder:
+    """Steps are added in order. Jumps name labels, which may be placed later."""
+
+    def __init__(self) -> None:
+        self.plan = Plan()
+        self._labels: dict[Hashable, int] = {}
+        self._places: dict[int, int] = {}
+        self._streams: dict[tuple[str, ...], int] = {}
+
+    def meter(self, place: str = "", job_class: str = "", activity: str = "") -> int:
+        self.plan.meters.append(Meter(place, job_class, activity))
+        return len(self.plan.meters) - 1
+
+    def resource(self, resource: Resource) -> int:
+        self.plan.resources.append(resource)
+        return len(self.plan.resources) - 1
+
+    def stream(self, name: tuple[str, ...], time: Time | None = None) -> int:
+        if name not in self._streams:
+            self._streams[name] = len(self.plan.streams)
+            self.plan.streams.append(Stream(name, time, NOWHERE if time is None else self.meter()))
+        return self._streams[name]
+
+    def label(self, key: Hashable = None) -> int:
+        """The label with this key, or a new one."""
+        return self._labels.setdefault(object() if key is None else key, len(self._labels))
+
+    def place(self, label: int) -> int:
+        self._places[label] = len(self.plan.steps)
+        return label
+
+    def add(self, *steps: Step) -> None:
+        self.plan.steps.extend(steps)
+
+    def goto(self, label: int) -> None:
+        self.add(_Goto(label))
+
+    def hold(self, name: tuple[str, ...], time: Time, meter: int = NOWHERE) -> None:
+        self.add(Hold(self.stream(name, time), meter))
+
+    def choose(self, name: tuple[str, ...], options: Sequence[tuple[int, float]]) -> None:
+        """Jump to one of the (label, chance) options."""
+        possible = [(label, chance) for label, chance in options if chance > 0]
+        if len(possible) == 1:
+            self.goto(possible[0][0])
+        else:
+            branches = tuple(Branch(label, chance, self.meter()) for label, chance in possible)
+            self.add(Choose(self.stream(name), branches))
+
+    def start(self, label: int, jobs: int) -> None:
+        self.plan.starts.append((label, jobs))
+
+    def finish(self) -> Plan:
+        """Turn labels into step numbers, and fold each jump into the step before it."""
+        written = self.plan.steps
+        kept = [index for index, step in enumerate(written) if not isinstance(step, _Goto)]
+        number = {index: position for position, index in enumerate(kept)}
+
+        def resolve(index: int) -> int:
+            while index < len(written) and isinstance(step := written[index], _Goto):
+                index = self._places[step.target]
+            return number.get(index, 0)
+
+        for index in kept:
+            step = written[index]
+            step.then = resolve(index + 1)
+            for jump in (step, *getattr(step, "branches", ())):
+                if hasattr(jump, "target"):
+                    jump.target = resolve(self._places[jump.target])
+        self.plan.steps = [written[index] for index in kept]
+        self.plan.starts = [(resolve(self._places[label]), jobs) for label, jobs in self.plan.starts]
+        return self.plan

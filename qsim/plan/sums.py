@@ -1,0 +1,73 @@
+"""What the engines add up, and how each result is read from that.
+
+Every result is a ratio of two sums: total wait / visits, completions / time, and so on.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+# The columns of a meter. COUNT and TOTAL cover the stays that have ended. LEVEL is the number of jobs there now, and
+# AREA is its integral up to the time LAST.
+COUNT, TOTAL, SQUARES, AREA, LEVEL, LAST = range(6)
+COLUMNS = 6
+
+NOWHERE = 0  # a meter that nobody reads
+CLOCK = 1  # a meter whose level is always 1, so that its area is the time
+
+Sum = tuple[tuple[int, float], ...]  # (index into the flattened meters, weight)
+Key = tuple[str, str, str, str]  # kind, name, job_class, metric
+
+
+def count(*meters: int) -> Sum:
+    return _column(COUNT, meters)
+
+
+def total(*meters: int) -> Sum:
+    return _column(TOTAL, meters)
+
+
+def area(*meters: int) -> Sum:
+    return _column(AREA, meters)
+
+
+def scaled(terms: Sum, factor: float) -> Sum:
+    return tuple((index, weight * factor) for index, weight in terms if factor)
+
+
+def _column(column: int, meters: Iterable[int]) -> Sum:
+    return tuple((meter * COLUMNS + column, 1.0) for meter in meters if meter != NOWHERE)
+
+
+TIME = area(CLOCK)
+
+
+@dataclass(frozen=True)
+class Congestion:
+    """What is known beforehand about a spell in which jobs queue, to bound a wait that is too rare to see."""
+
+    gap: float  # the longest that full servers can be expected to take to free one
+    crowd: float  # the most jobs that one spell can hold up
+    saturation: Sum  # over time, the share of the servers that is busy
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One row of the result: `top / bottom`."""
+
+    key: Key
+    top: Sum
+    bottom: Sum
+    seen: Sum = ()  # the observations behind it; too few give no interval
+    stop: bool = False  # whether the run waits for its precision by default
+    floor: Key | None = None  # precision is relative to at least a tenth of this other measure
+    congestion: Congestion | None = None
+    most: float = float("inf")
+
+
+@dataclass(frozen=True)
+class Quota:
+    """Something that must happen `least` times before a run can count as precise."""
+
+    what: str
+    seen: Sum
+    least: float

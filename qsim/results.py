@@ -1,0 +1,146 @@
+"""The result table, which simulation and analytic methods share."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import metadata
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from qsim import output
+from qsim.errors import InputError, quote, unknown, within
+from qsim.formats import disk, tables
+from qsim.formats.files import Model, model_data, model_from_data
+from qsim.model.data import check_format
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+SIMULATION = "simulation"
+GOOD_ENDINGS = ("precision", "time", "solved")
+
+
+def version() -> str:
+    return metadata.version("qsim-queueing")
+
+
+class Row(NamedTuple):
+    kind: str
+    name: str
+    job_class: str
+    metric: str
+    mean: float
+    half_width: float = math.nan
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """Estimates for a model, with what is needed to trust and repeat them. Fields that do not apply are None."""
+
+    model: Model = field(repr=False)
+    rows: tuple[Row, ...] = field(repr=False)
+    method: str
+    stopped: str
+    warnings: tuple[str, ...] = ()
+    qsim_version: str = field(default_factory=version)
+    exact: bool | None = None
+    iterations: int | None = None
+    engine: str | None = None
+    seed: int | None = None
+    confidence: float | None = None
+    precision: float | None = None
+    warmup: float | None = None
+    time: float | None = None
+    batches: int | None = None
+    events: int | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def trusted(self) -> bool:
+        """False if the run or the iteration ended before it should have; `stopped` says why."""
+        return self.stopped in GOOD_ENDINGS
+
+    @cached_property
+    def table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.rows, columns=Row._fields)
+
+    def get(self, name: str, metric: str, job_class: str | None = None, *, kind: str | None = None) -> Row:
+        """One row. Without `job_class` it is the total, or a class's own row."""
+        rows = list(self.rows)
+        for column, wanted in (("kind", kind), ("name", name), ("metric", metric), ("job_class", job_class)):
+            matching = [row for row in rows if wanted in (None, getattr(row, column))]
+            if not matching:
+                raise InputError(unknown(column, wanted, dict.fromkeys(getattr(row, column) for row in rows)))
+            rows = matching
+        if job_class is None:
+            rows = [row for row in rows if row.job_class == "all" or row.kind == "class"] or rows
+        if len(rows) > 1:
+            kinds = " and a ".join(dict.fromkeys(row.kind for row in rows))
+            raise InputError(f"{quote(name)} names a {kinds}; say which with kind=")
+        return rows[0]
+
+    def summary(self) -> str:
+        """One line on how the result was reached."""
+        if self.method != SIMULATION:
+            how = "exact" if self.exact else "approximate"
+            return f"method {self.method} ({how}), {self.stopped}" + (
+                f" in {self.iterations} iterations" if self.iterations else ""
+            )
+        reached = f" (±{self.precision:.2%})" if self.precision is not None and self.precision < 10 else ""
+        return (
+            f"stopped: {self.stopped}{reached}; {(self.confidence or 0) * 100:g}% intervals from {self.batches} batches; "
+            f"seed {self.seed}; {self.engine} engine; {self.events:,} events; "
+            f"warm-up {self.warmup:.6g}, then {self.time:.6g} measured"
+        )
+
+    def __str__(self) -> str:
+        rows = [(*row[:5], float(f"{row.half_width:.3g}")) for row in self.rows]
+        return f"{output.aligned(Row._fields, rows)}\n\n{self.summary()}"
+
+    def to_csv(self) -> str:
+        return output.csv_text(Row._fields, self.rows)
+
+    def to_json(self) -> str:
+        return output.json_text(result_data(self))
+
+
+def result_data(result: Result) -> dict[str, Any]:
+    facts = {item.name: getattr(result, item.name) for item in dataclasses.fields(result)}
+    facts["model"] = model_data(result.model)
+    table = [row._asdict() for row in facts.pop("rows")]
+    return {"format": FORMAT, **facts, "trusted": result.trusted, "table": table}
+
+
+def load_result(path: disk.PathLike) -> Result:
+    """Read a result that was saved as JSON."""
+    text = disk.read_text(path)
+    with within(file=str(path)):
+        data = tables.parse_json(text)
+        try:
+            check_format(data.pop("format"), FORMAT)
+            data.pop("trusted")
+            rows = tuple(
+                Row(*(row[key] for key in Row._fields[:4]), _float(row["mean"]), _float(row["half_width"]))
+                for row in data.pop("table")
+            )
+            with within("model"):
+                model = model_from_data(data.pop("model"))
+            precision = data.pop("precision")
+            return Result(
+                model=model,
+                rows=rows,
+                warnings=tuple(data.pop("warnings")),
+                precision=None if precision is None else float(precision),
+                **data,
+            )
+        except InputError:
+            raise
+        except (KeyError, TypeError, AttributeError, ValueError):
+            raise InputError("is not a qsim result; make one with --format json") from None
+
+
+def _float(value: Any) -> float:
+    return math.nan if value is None else float(value)

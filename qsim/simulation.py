@@ -1,0 +1,133 @@
+"""Simulate a model."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from qsim.errors import InputError, warn
+from qsim.formats.files import Model, as_model
+from qsim.plan.builder import Plan
+from qsim.plan.network import lower_network
+from qsim.plan.sums import Key
+from qsim.progress import Bar, progress_bar
+from qsim.results import SIMULATION, Result, Row
+from qsim.stats.analysis import Analyst
+from qsim.stats.options import Options, select
+from qsim.stats.run import Outcome, Progress, Run
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TRACE_EVENTS = 1_000_000
+
+
+def simulate(
+    model: Model,
+    *,
+    precision: float | None = None,
+    confidence: float = 0.95,
+    time: float | None = None,
+    warmup: float | None = None,
+    batches: int | None = None,
+    seed: int | None = None,
+    engine: str = "compiled",
+    max_events: int | None = None,
+    stop_on: Iterable[str | Key] | None = None,
+    progress: bool = False,
+) -> Result:
+    """Simulate until the results have a relative `precision` (0.01 by default), or for a fixed `time`.
+
+    The warm-up and the number of batches are chosen from the run unless given. `stop_on` names the results that must
+    reach the precision, as in `["throughput", "app.all.wait"]`. A run that uses up `max_events`, or meets Ctrl-C,
+    returns what it has, with `trusted` False. The same seed and options give the same result.
+    """
+    options = Options(precision, confidence, time, warmup, batches, seed, engine, max_events)
+    plan = lower(model)
+    stop_on = None if stop_on is None else [stop_on] if isinstance(stop_on, str) else list(stop_on)
+    analyst = Analyst(plan, select(plan.measures, stop_on, "stop_on"), options.confidence)
+    with progress_bar("simulating", progress) as bar:
+        outcome = Run(analyst, options, _reporter(bar) if bar else None).finish()
+    analysis = outcome.analysis
+    missed = outcome.stopped == "time" and options.precision and analysis.precision > options.precision
+    result = Result(
+        model=model,
+        rows=tuple(
+            Row(*measure.key, mean, width)
+            for measure, mean, width in zip(plan.measures, analysis.mean.tolist(), analysis.half_width.tolist(), strict=True)
+        ),
+        method=SIMULATION,
+        stopped="imprecise" if missed else outcome.stopped,
+        warnings=(*model.warnings(), *_doubts(plan, options, outcome)),
+        engine=options.engine,
+        seed=options.seed,
+        confidence=options.confidence,
+        precision=analysis.precision,
+        warmup=outcome.warmup,
+        time=outcome.time,
+        batches=analysis.batches,
+        events=outcome.events,
+        options=dataclasses.asdict(options) | {"stop_on": stop_on},
+    )
+    for message in result.warnings:
+        warn(message)
+    return result
+
+
+def lower(model: Model) -> Plan:
+    return lower_network(as_model(model))
+
+
+def _reporter(bar: Bar) -> Progress:
+    def report(done: float, events: int, precision: float) -> None:
+        bar(done, (f"±{precision:.2%} so far, " if precision < 10 else "") + f"{events:,} events")
+
+    return report
+
+
+def _doubts(plan: Plan, options: Options, outcome: Outcome) -> list[str]:
+    analysis = outcome.analysis
+    doubts = []
+    if outcome.stopped == "interrupted":
+        doubts.append("the run was interrupted; these are the results so far")
+    if outcome.stopped == "budget":
+        doubts.append(f"the budget of {options.max_events:,} events ran out; raise --max-events or ask for less")
+    if not analysis.batches:
+        return [*doubts, "nothing was measured"]
+    if options.precision and analysis.worst and analysis.precision > options.precision:
+        reached = f"±{analysis.precision:.2%}" if analysis.precision < 10 else "no precision"
+        doubts.append(f"{'.'.join(analysis.worst[1:])} reached {reached}, not ±{options.precision * 100:g}%")
+    if analysis.short:
+        doubts.append(f"the run is too short for its intervals to be trusted: {analysis.short}")
+    elif not outcome.settled:
+        doubts.append("the model had not settled when the warm-up ended, so the means may be biased; run longer")
+    elif not analysis.uncorrelated:
+        doubts.append("the batches are correlated, so the intervals may be too narrow; run longer")
+    shortest = min((stream.time.mean for stream in plan.streams if stream.time and stream.time.mean), default=math.inf)
+    if math.ulp(outcome.warmup + outcome.time) > shortest * 1e-3:
+        doubts.append(f"the clock grew too large to resolve times as short as {shortest:g}; their results are coarse")
+    return doubts
+
+
+def trace(model: Model, *, time: float, seed: int | None = None) -> "pd.DataFrame":
+    """Every event up to `time`, from the SimPy engine, on the sample path that `simulate` follows with this seed.
+
+    A row says that a customer did `begin` or `end` an activity (such as think, wait or service) at a place.
+    """
+    import pandas as pd
+
+    from qsim.engines.readable.engine import SimpyEngine
+
+    options = Options(time=time, seed=seed)
+    plan = lower(model)
+    engine = SimpyEngine(plan, options.seed, tracing=True)
+    if not engine.advance(float(time), TRACE_EVENTS):
+        raise InputError(f"a trace holds {TRACE_EVENTS:,} events, which last until {engine.env.now:.6g}; ask for less", "time")
+    rows = [
+        (at, customer, meter.job_class, meter.place, meter.activity, event)
+        for at, customer, index, event in engine.trace or ()
+        if (meter := plan.meters[index]).activity
+    ]
+    table = pd.DataFrame(rows, columns=["time", "customer", "job_class", "place", "activity", "event"])
+    table.attrs["seed"] = options.seed
+    return table

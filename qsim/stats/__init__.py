@@ -1,0 +1,1 @@
+"""Warm-up, batches, intervals and stopping, for both engines."""

@@ -1,0 +1,131 @@
+"""Run an engine to a precision, or for a fixed time."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from qsim.engines.base import make_engine
+from qsim.plan.draws import Floats
+from qsim.stats.analysis import BATCHES, Analysis, Analyst
+from qsim.stats.batches import FINER
+from qsim.stats.options import Options
+from qsim.stats.slices import Slices
+from qsim.stats.warmup import ALWAYS, transient, warmup_slices
+
+FIRST_VISITS = 4000
+# Few looks, far apart, give a run few chances to stop on an interval that is narrow by luck.
+LEAST_GROWTH, MOST_GROWTH, MARGIN = 1.25, 8.0, 1.1
+REPORT_SECONDS = 0.25
+
+# Called with the share of the work that seems done, the events so far, and the precision so far.
+Progress = Callable[[float, int, float], None]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    analysis: Analysis
+    stopped: str
+    settled: bool
+    warmup: float
+    time: float
+    events: int
+    slices: Floats  # those after the warm-up
+
+
+class Run:
+    def __init__(self, analyst: Analyst, options: Options, progress: Progress | None = None) -> None:
+        self.analyst = analyst
+        self.options = options
+        self._progress = progress
+        self._reported = time.monotonic()
+        finest = FINER * BATCHES[0]
+        batches = options.batches or BATCHES[0]
+        if options.time is None:
+            self._wanted = max(finest, 2 * batches)
+            width = min(FIRST_VISITS, options.max_events / 16) / analyst.plan.pace / self._wanted
+        else:
+            self._wanted = batches * math.ceil(finest / batches)
+            width = options.time / self._wanted
+        self._dropped = 0  # in a run of fixed time, the warm-up's slices
+        self.slices = Slices(
+            make_engine(options.engine, analyst.plan, options.seed),
+            analyst.columns,
+            origin=options.warmup or 0.0,
+            width=width,
+            room=2 * self._wanted,
+            budget=options.max_events,
+        )
+
+    def finish(self) -> Outcome:
+        try:
+            return self._to_precision() if self.options.time is None else self._for_time()
+        except KeyboardInterrupt:
+            return self._outcome("interrupted")
+
+    def _to_precision(self) -> Outcome:
+        count: float = self._wanted
+        while self.slices.extend(math.ceil(count), self._tick):
+            outcome = self._outcome("precision")
+            growth = self._growth(outcome)
+            if growth <= 1:
+                return outcome
+            count = len(self.slices) * min(max(growth * MARGIN, LEAST_GROWTH), MOST_GROWTH)
+            while count > 2 * self._wanted:
+                self.slices.widen()
+                count /= 2
+            if self.slices.width > 1e290:
+                break
+        last = self._outcome("precision")
+        return last if self._growth(last) <= 1 else self._outcome("budget")
+
+    def _growth(self, outcome: Outcome) -> float:
+        """How many times longer the run should be; at most 1 if it may stop."""
+        analysis = outcome.analysis
+        shortfall = min(analysis.precision / self.options.precision, 1e6) ** 2
+        return max(shortfall, analysis.quota_growth, 1.0 if outcome.settled and analysis.uncorrelated else 2.0)
+
+    def _for_time(self) -> Outcome:
+        """Measure exactly the time asked for. An automatic warm-up runs on top of it, and may be as long again."""
+        if self.options.warmup is None:
+            self._dropped = self._wanted // ALWAYS
+        while self.slices.extend(self._dropped + self._wanted, self._tick):
+            needed = min(self._needed(), self._wanted)
+            if needed <= self._dropped:
+                return self._outcome("time")
+            self._dropped = needed
+        return self._outcome("budget")
+
+    def _needed(self) -> int:
+        return 2 * transient(self.analyst.watched(self.slices.sums())) if self.options.warmup is None else 0
+
+    def _outcome(self, stopped: str) -> Outcome:
+        options, sums = self.options, self.slices.sums()
+        if stopped == "time":
+            dropped, settled = self._dropped, self._needed() <= self._dropped
+        elif options.warmup is None:
+            dropped, settled = warmup_slices(self.analyst.watched(sums))
+        else:
+            dropped, settled = 0, True
+        # A run that can go on grows its batches by running longer. One that cannot must make do with fewer.
+        counts = (options.batches,) if options.batches else BATCHES[:2] if stopped == "precision" else BATCHES
+        return Outcome(
+            analysis=self.analyst.analyse(sums[dropped:], counts),
+            stopped=stopped,
+            settled=settled,
+            warmup=self.slices.origin + dropped * self.slices.width,
+            time=options.time if stopped == "time" and options.time else (len(sums) - dropped) * self.slices.width,
+            events=self.slices.engine.events,
+            slices=sums[dropped:],
+        )
+
+    def _tick(self) -> None:
+        if self._progress is None or time.monotonic() - self._reported < REPORT_SECONDS:
+            return
+        outcome = self._outcome("precision")
+        if self.options.time is None:
+            done = max(1 / self._growth(outcome), outcome.events / self.options.max_events)
+        else:
+            done = len(self.slices) / (self._dropped + self._wanted)
+        self._progress(min(done, 1.0), outcome.events, outcome.analysis.precision)
+        self._reported = time.monotonic()
