@@ -1,0 +1,3 @@
+from .methods import solve as solve
+from .methods import solve_many as solve_many
+from .solution import NotApplicable as NotApplicable

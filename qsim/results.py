@@ -3,26 +3,17 @@
 import dataclasses
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
-from importlib import metadata
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from qsim import output
 from qsim.errors import InputError, quote, unknown, within
 from qsim.formats import disk, tables
 from qsim.formats.files import Model, model_data, model_from_data
 from qsim.model.data import check_format
+from qsim.report import Report, version
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-FORMAT = 1
 SIMULATION = "simulation"
 GOOD_ENDINGS = ("precision", "time", "solved")
-
-
-def version() -> str:
-    return metadata.version("qsim-queueing")
 
 
 class Row(NamedTuple):
@@ -35,9 +26,10 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Report):
     """Estimates for a model, with what is needed to trust and repeat them. Fields that do not apply are None."""
 
+    columns = Row._fields
     model: Model = field(repr=False)
     rows: tuple[Row, ...] = field(repr=False)
     method: str
@@ -60,12 +52,6 @@ class Result:
     def trusted(self) -> bool:
         """False if the run or the iteration ended before it should have; `stopped` says why."""
         return self.stopped in GOOD_ENDINGS
-
-    @cached_property
-    def table(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(self.rows, columns=Row._fields)
 
     def get(self, name: str, metric: str, job_class: str | None = None, *, kind: str | None = None) -> Row:
         """One row. Without `job_class` it is the total, or a class's own row."""
@@ -90,8 +76,9 @@ class Result:
                 f" in {self.iterations} iterations" if self.iterations else ""
             )
         reached = f" (±{self.precision:.2%})" if self.precision is not None and self.precision < 10 else ""
+        level = (self.confidence or 0) * 100
         return (
-            f"stopped: {self.stopped}{reached}; {(self.confidence or 0) * 100:g}% intervals from {self.batches} batches; "
+            f"stopped: {self.stopped}{reached}; {level:g}% intervals from {self.batches} batches; "
             f"seed {self.seed}; {self.engine} engine; {self.events:,} events; "
             f"warm-up {self.warmup:.6g}, then {self.time:.6g} measured"
         )
@@ -100,18 +87,9 @@ class Result:
         rows = [(*row[:5], float(f"{row.half_width:.3g}")) for row in self.rows]
         return f"{output.aligned(Row._fields, rows)}\n\n{self.summary()}"
 
-    def to_csv(self) -> str:
-        return output.csv_text(Row._fields, self.rows)
-
-    def to_json(self) -> str:
-        return output.json_text(result_data(self))
-
-
-def result_data(result: Result) -> dict[str, Any]:
-    facts = {item.name: getattr(result, item.name) for item in dataclasses.fields(result)}
-    facts["model"] = model_data(result.model)
-    table = [row._asdict() for row in facts.pop("rows")]
-    return {"format": FORMAT, **facts, "trusted": result.trusted, "table": table}
+    def _facts(self) -> dict[str, Any]:
+        facts = {item.name: getattr(self, item.name) for item in dataclasses.fields(self) if item.name != "rows"}
+        return facts | {"model": model_data(self.model)}
 
 
 def load_result(path: disk.PathLike) -> Result:
@@ -120,10 +98,10 @@ def load_result(path: disk.PathLike) -> Result:
     with within(file=str(path)):
         data = tables.parse_json(text)
         try:
-            check_format(data.pop("format"), FORMAT)
+            check_format(data.pop("format"), Result._format)
             data.pop("trusted")
             rows = tuple(
-                Row(*(row[key] for key in Row._fields[:4]), _float(row["mean"]), _float(row["half_width"]))
+                Row(**row | {key: _float(row[key]) for key in ("mean", "half_width")})
                 for row in data.pop("table")
             )
             with within("model"):

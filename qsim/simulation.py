@@ -54,7 +54,9 @@ def simulate(
         model=model,
         rows=tuple(
             Row(*measure.key, mean, width)
-            for measure, mean, width in zip(plan.measures, analysis.mean.tolist(), analysis.half_width.tolist(), strict=True)
+            for measure, mean, width in zip(
+                plan.measures, analysis.mean.tolist(), analysis.half_width.tolist(), strict=True
+            )
         ),
         method=SIMULATION,
         stopped="imprecise" if missed else outcome.stopped,
@@ -122,7 +124,9 @@ def trace(model: Model, *, time: float, seed: int | None = None) -> "pd.DataFram
     plan = lower(model)
     engine = SimpyEngine(plan, options.seed, tracing=True)
     if not engine.advance(float(time), TRACE_EVENTS):
-        raise InputError(f"a trace holds {TRACE_EVENTS:,} events, which last until {engine.env.now:.6g}; ask for less", "time")
+        raise InputError(
+            f"a trace holds {TRACE_EVENTS:,} events, which last until {engine.env.now:.6g}; ask for less", "time"
+        )
     rows = [
         (at, customer, meter.job_class, meter.place, meter.activity, event)
         for at, customer, index, event in engine.trace or ()

@@ -3,26 +3,20 @@
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import click
 
+from qsim import figures
 from qsim.errors import InputError, quote
 from qsim.formats import disk
 from qsim.formats.tables import parse_value
+from qsim.report import Report
 
 UNTRUSTED = 3
 FORMATS = ("table", "csv", "json")
 
 Decorator = Callable[[Any], Any]
-
-
-class Printable(Protocol):
-    @property
-    def trusted(self) -> bool: ...
-    def summary(self) -> str: ...
-    def to_csv(self) -> str: ...
-    def to_json(self) -> str: ...
 
 
 def stacked(*decorators: Decorator) -> Decorator:
@@ -63,6 +57,15 @@ output_options = stacked(
     click.option("-o", "--output", metavar="FILE", help="Write the results here."),
 )
 
+
+def _picture(_context: object, _option: object, path: str | None) -> str | None:
+    if path:
+        figures.kind_of(path)
+    return path
+
+
+plot_option = click.option("--plot", metavar="FILE", callback=_picture, help="Draw it, as .png, .svg or .pdf.")
+
 run_options = stacked(
     click.option("--precision", type=float, help="The relative half-width to reach.  [default: 0.01]"),
     click.option("--confidence", type=float, default=0.95, show_default=True, help="The level of the intervals."),
@@ -88,8 +91,8 @@ def check_outputs(source: str, *outputs: str | None) -> None:
             disk.check_writable(output, source)
 
 
-def emit(result: Printable, form: str | None, output: str | None, *then: Callable[[], object]) -> None:
-    """Print or save a result, do whatever else was asked, and exit with the status that the result earns."""
+def emit(result: Report, form: str | None, output: str | None, plot: str | None = None) -> None:
+    """Print or save a result, draw it if asked, and exit with the status that the result earns."""
     suffix = Path(output or "").suffix.lower()[1:]
     form = form or (suffix if suffix in FORMATS else "table")
     text = result.to_csv() if form == "csv" else result.to_json() if form == "json" else f"{result}\n"
@@ -103,8 +106,8 @@ def emit(result: Printable, form: str | None, output: str | None, *then: Callabl
         _print(text)
     if output or form == "csv":
         click.echo(result.summary(), err=True)
-    for action in then:
-        action()
+    if plot:
+        result.plot(plot)  # type: ignore[attr-defined]
     if not result.trusted:
         sys.exit(UNTRUSTED)
 

@@ -52,7 +52,7 @@ def _print_warnings_plainly() -> None:
             click.echo(f"warning: {message}", err=True)
 
     warnings.simplefilter("always", QsimWarning)
-    warnings.showwarning = show  # type: ignore[assignment]
+    warnings.showwarning = show
 
 
 @click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

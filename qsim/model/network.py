@@ -193,7 +193,7 @@ def multiserver(
     listed = {
         key: checks.items(value, key)
         for key, value in given.items()
-        if isinstance(value, list | tuple) or getattr(value, "ndim", 0)
+        if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
     }
     sizes = {len(values) for values in listed.values()} or {1}
     if len(sizes) > 1:

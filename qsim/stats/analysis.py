@@ -108,5 +108,5 @@ class Analyst:
         if not len(growth) or growth.max() <= 1:
             return "", 1.0
         worst = int(growth.argmax())
-        what = f"only {seen[worst]:,.0f} {self.plan.quotas[worst].what} were measured; {self._least[worst]:,.0f} are needed"
-        return what, float(growth[worst])
+        quota = self.plan.quotas[worst]
+        return f"only {seen[worst]:,.0f} {quota.what} were measured; {quota.least:,.0f} are needed", float(growth[worst])

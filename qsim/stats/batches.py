@@ -55,7 +55,7 @@ def widened_for_rarity(width: Floats, spell: Floats, confidence: float) -> Float
     """A half-width that also covers spells of congestion too rare to have been seen often.
 
     One spell adds `spell` to the estimate. Spells are nearly Poisson, so a true mean U has variance U × spell, and the
-    upper limit solves (U − estimate)² = z² U spell. With none seen it is z² spells: the "rule of three", a little wider.
+    upper limit solves (U − estimate)² = z² U spell. With none seen it is z² spells, as in the "rule of three".
     """
     shift = special.ndtri((1 + confidence) / 2) ** 2 * spell / 2
     return shift + np.hypot(width, shift)

@@ -8,7 +8,7 @@ everything is in the heap. Neither choice changes the order of events.
 from typing import Any
 
 import numpy as np
-from numba import int64, uint64
+from numba import int64, uint32, uint64
 
 from qsim.engines.compiled.layout import Machine, inlined, outlined
 
@@ -164,5 +164,5 @@ def _refile(m: Machine, per_day: float) -> None:
     state.day = _day(m, state.now)
     while chain:
         following = int64(m.jobs[chain].link)
-        _file(m, np.uint32(chain), m.jobs[chain].time)
+        _file(m, uint32(chain), m.jobs[chain].time)
         chain = following

@@ -1,0 +1,1 @@
+"""The closed FIFO multiserver. Each method works on many cases at once."""

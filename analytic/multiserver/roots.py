@@ -1,0 +1,171 @@
+"""Ways to solve W = f(W). A rule f gives one wait for a case, or one for each class."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.multiserver.cases import Cases, Floats, Waits, waits
+
+Rule = Callable[[Cases, Floats], Floats]
+Counts = NDArray[np.int64]
+Gap = Callable[[Floats, NDArray[np.intp]], Floats]  # f(W) − W, scaled, for the cases with these numbers
+Finder = Callable[[Gap, Cases, float], tuple[Floats, Counts]]
+
+ROUNDS = 500
+
+
+def _scale(cases: Cases) -> Floats:
+    """The merged holding time without waiting: what a tolerance on the wait is relative to, with the wait itself."""
+    throughput = cases.population * cases.rate(np.zeros((1, 1)))
+    return np.maximum((throughput * cases.holding).sum(axis=1) / throughput.sum(axis=1), 1e-300)
+
+
+def _ceiling(gap: Gap, cases: Cases) -> Floats:
+    """A wait above the root. The first guess is the time to serve everybody once."""
+    high = (cases.population * cases.holding).sum(axis=1) / cases.servers
+    rows = np.arange(len(high))
+    while len(rows := rows[gap(high[rows], rows) > 0]):
+        high[rows] *= 2
+    return high
+
+
+def _bracket(gap: Gap, cases: Cases, tolerance: float) -> tuple[Floats, Counts]:
+    """Brent's method for one case, and Chandrupatla's, which is its like for arrays, for many."""
+    from scipy import optimize
+    from scipy.optimize import elementwise
+
+    scale, high = _scale(cases), _ceiling(gap, cases)
+    rows = np.arange(len(high))
+    if len(rows) == 1:
+        root, report = optimize.brentq(
+            lambda wait: gap(np.array([wait]), rows)[0],
+            0.0,
+            high[0],
+            xtol=tolerance * scale[0] * 1e-3,
+            rtol=max(tolerance, 1e-15),
+            maxiter=2000,
+            full_output=True,
+        )
+        return np.array([root]), np.array([report.iterations])
+    found = elementwise.find_root(
+        lambda share, rows: gap(share * scale[rows], rows),
+        (0.0, high / scale),
+        args=(rows,),
+        tolerances={"xatol": tolerance * 1e-3, "xrtol": tolerance},
+    )
+    return np.where(found.success, found.x * scale, np.nan), found.nit.astype(np.int64)
+
+
+def _bisect(
+    gap: Gap, low: Floats, high: Floats, wait_of: Callable[[Floats], Floats], scale: Floats, tolerance: float
+) -> tuple[Floats, Counts]:
+    counts = np.zeros(len(low), np.int64)
+    while True:
+        middle = (low + high) / 2
+        wide = wait_of(high) - wait_of(low) > tolerance * (scale + wait_of(low))
+        rows = np.flatnonzero(wide & (low < middle) & (middle < high))
+        if not len(rows):
+            return wait_of(middle), counts
+        below = gap(wait_of(middle)[rows], rows) > 0
+        low[rows[below]] = middle[rows[below]]
+        high[rows[~below]] = middle[rows[~below]]
+        counts[rows] += 1
+
+
+def _bisect_wait(gap: Gap, cases: Cases, tolerance: float) -> tuple[Floats, Counts]:
+    high = _ceiling(gap, cases)
+    return _bisect(gap, np.zeros_like(high), high, lambda wait: wait, _scale(cases), tolerance)
+
+
+def _bisect_chance(gap: Gap, cases: Cases, tolerance: float) -> tuple[Floats, Counts]:
+    """Bisect P = (W + S) / (W + S + Z) in [0, 1], with S and Z merged as if nobody waited.
+
+    Z is kept from falling far below S, where P would be 1 whatever the wait.
+    """
+    service = _scale(cases)
+    cycle = cases.population.sum(axis=1) / (cases.population * cases.rate(np.zeros((1, 1)))).sum(axis=1)
+    think = np.maximum(cycle - service, service / 8)
+
+    def wait_of(chance: Floats) -> Floats:
+        return np.maximum(chance * think / np.maximum(1 - chance, 1e-17) - service, 0)
+
+    return _bisect(gap, np.zeros_like(think), np.ones_like(think), wait_of, service, tolerance)
+
+
+FINDERS: dict[str, Finder] = {"bracket": _bracket, "bisect-w": _bisect_wait, "bisect-p": _bisect_chance}
+SOLVERS = (*FINDERS, "fixed-point")
+
+
+def by_bracketing(rule: Rule, cases: Cases, finder: Finder, tolerance: float) -> Waits:
+    """Bracket the size of the wait, which is the steep part of the problem.
+
+    If classes have their own waits, their proportions are held meanwhile, and then updated until they settle.
+    """
+    first = rule(cases, np.zeros((len(cases.servers), 1)))
+    wait, counts = np.zeros_like(first), np.zeros(len(first), np.int64)
+    shape = np.ones_like(first)
+    rows = np.flatnonzero(_mean(cases, first) > 0)
+    for turn in range(ROUNDS):
+        if not len(rows):
+            break
+        some = cases.take(rows)
+        size, spent = finder(_gap(rule, some, shape[rows]), some, tolerance if first.shape[1] == 1 else tolerance / 20)
+        counts[rows] += spent
+        wait[rows] = size[:, None] * shape[rows]
+        if first.shape[1] == 1:
+            rows = rows[:0]
+            break
+        new = rule(some, wait[rows])
+        mean = _mean(some, new)[:, None]
+        change = np.where(mean > 0, new / np.where(mean > 0, mean, 1) - shape[rows], 0)
+        shape[rows] += change * (1.0 if turn < 8 else 0.5)  # damping, in case the proportions swing
+        moved = size[:, None] * np.abs(change) > tolerance / 2 * (_scale(some)[:, None] + wait[rows])
+        rows = rows[(moved & (some.population > 0)).any(axis=1)]
+    converged = np.isfinite(wait.sum(axis=1))
+    converged[rows] = False
+    return waits(cases, wait, counts, converged)
+
+
+def _mean(cases: Cases, wait: Floats) -> Floats:
+    return (cases.population * wait).sum(axis=1) / cases.population.sum(axis=1)
+
+
+def _gap(rule: Rule, cases: Cases, shape: Floats) -> Gap:
+    scale = _scale(cases)
+
+    def gap(size: Floats, rows: NDArray[np.intp]) -> Floats:
+        some = cases if len(rows) == len(scale) else cases.take(rows)
+        new = rule(some, size[:, None] * shape[rows])
+        new = new[:, 0] if new.shape[1] == 1 else _mean(some, new)
+        return (new - size) / (np.abs(new) + size + scale[rows])  # bounded, however steep the rule
+
+    return gap
+
+
+def by_iteration(rule: Rule, cases: Cases, rate: float, tolerance: float, most: int, *, adapt: bool) -> Waits:
+    """Move W a fraction `rate` of the way to f(W) until it settles. With `adapt`, a swing halves the rate."""
+    scale = _scale(cases)[:, None]
+    wait = np.zeros_like(rule(cases, np.zeros_like(scale)))
+    rates, last = np.full_like(scale, rate), np.zeros_like(wait)
+    counts, rows = np.zeros(len(wait), np.int64), np.arange(len(wait))
+    for _ in range(most):
+        if not len(rows):
+            break
+        size = scale[rows] + wait[rows]
+        gap = rule(cases.take(rows), wait[rows]) - wait[rows]
+        now, before = (np.abs(step / size).max(axis=1) for step in (gap, last[rows]))
+        swings = (gap * last[rows]).sum(axis=1) < 0
+        # Steps shrink geometrically, so what is left is the next step over the share by which they shrink.
+        shrink = np.where(swings, 1.0, np.maximum(before - now, 0) / np.maximum(before, 1e-300))
+        done = (now * rates[rows, 0] < tolerance / 2 * shrink) & (now < tolerance) | (now < 1e-14)
+        if adapt:
+            rates[rows[swings & (now > 0.7 * before)]] /= 2
+        # A steep rule can throw W far beyond any possible wait; one step may at most double it.
+        wait[rows] = np.maximum(wait[rows] + np.minimum(rates[rows] * gap, size), 0)
+        last[rows] = gap
+        counts[rows] += 1
+        rows = rows[~done]
+    converged = np.ones(len(wait), bool)
+    converged[rows] = False
+    return waits(cases, wait, counts, converged)

@@ -1,0 +1,72 @@
+"""What all pictures share. Matplotlib is imported only when one is drawn."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qsim.errors import InputError
+from qsim.formats import disk
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS = ("png", "svg", "pdf")
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#B8A900")
+GREY = "#777777"
+
+
+def color(index: int) -> str:
+    return COLORS[index % len(COLORS)]
+
+
+@contextmanager
+def canvas(rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.4, 3.4), **share: Any) -> Iterator[Any]:
+    """A figure and a flat list of its axes, each of this size. Users' text drawn inside is never read as math."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    style: Any = {
+        "text.parse_math": False,
+        "axes.prop_cycle": f"cycler(color={[code[1:] for code in COLORS]})",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlesize": 11,
+        "legend.frameon": False,
+        "legend.fontsize": 9,
+    }
+    with matplotlib.rc_context(style):
+        figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+        figure._repr_png_ = lambda: render(figure, "png")  # type: ignore[attr-defined]  # for Jupyter, without pyplot
+        yield figure, list(figure.subplots(rows, columns, squeeze=False, **share).flat)
+
+
+def log_axis(axes: Any, which: str = "x") -> None:
+    """A logarithmic axis with plain labels, since math text is off."""
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    axes.set(**{f"{which}scale": "log"})
+    axis = getattr(axes, f"{which}axis")
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def kind_of(path: disk.PathLike) -> str:
+    kind = Path(path).suffix.lower()[1:]
+    if kind not in KINDS:
+        raise InputError("a picture is saved as .png, .svg or .pdf; change the extension", file=str(path))
+    return kind
+
+
+def render(figure: "Figure", kind: str) -> bytes:
+    picture = io.BytesIO()
+    figure.savefig(picture, format=kind, dpi=110)
+    return picture.getvalue()
+
+
+def finish(figure: "Figure", path: disk.PathLike | None) -> "Figure":
+    if path is not None:
+        disk.write(path, render(figure, kind_of(path)))
+    return figure
