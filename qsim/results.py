@@ -101,8 +101,7 @@ def load_result(path: disk.PathLike) -> Result:
             check_format(data.pop("format"), Result._format)
             data.pop("trusted")
             rows = tuple(
-                Row(**row | {key: _float(row[key]) for key in ("mean", "half_width")})
-                for row in data.pop("table")
+                Row(**row | {key: _float(row[key]) for key in ("mean", "half_width")}) for row in data.pop("table")
             )
             with within("model"):
                 model = model_from_data(data.pop("model"))

@@ -109,4 +109,6 @@ class Analyst:
             return "", 1.0
         worst = int(growth.argmax())
         quota = self.plan.quotas[worst]
-        return f"only {seen[worst]:,.0f} {quota.what} were measured; {quota.least:,.0f} are needed", float(growth[worst])
+        return f"only {seen[worst]:,.0f} {quota.what} were measured; {quota.least:,.0f} are needed", float(
+            growth[worst]
+        )

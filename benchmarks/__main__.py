@@ -1,0 +1,103 @@
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import qsim
+from benchmarks.measure import EXAMPLES, HERE, best, lqsim_requests, output_of, peer
+from qsim.errors import quietly
+from qsim.output import aligned
+
+TWO_CLASS = EXAMPLES / "two-class.toml"
+Table = tuple[list[str], list[Any]]
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Keep this process and its children on one core, where the system allows it."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    yield
+    os.sched_setaffinity(0, cores)
+
+
+def visits_a_second(time: float, engine: str) -> float:
+    """All statistics are on, and their cost and the warm-up's count against us."""
+    model = qsim.load(TWO_CLASS)
+    seconds, result = best(lambda: qsim.simulate(model, time=time, seed=1, engine=engine))
+    return result.get("app", "throughput").mean * time / seconds
+
+
+def against(rates: dict[str, float | None], unit: str) -> Table:
+    ours = rates["qsim, compiled"] or 0.0
+    rows = [(name, rate / 1e6, ours / rate) if rate else (name, None, "not installed") for name, rate in rates.items()]
+    return ["simulator", f"million {unit}/s", "compiled qsim is faster by"], rows
+
+
+@one_core()
+def network() -> Table:
+    rates = {
+        "qsim, compiled": visits_a_second(3e6, "compiled"),
+        "qsim, SimPy": visits_a_second(2e4, "simpy"),
+        "hand-written SimPy": peer("simpy"),
+        "Ciw": peer("ciw"),
+        "LINE": peer("line_solver"),
+        "lqsim": lqsim_requests(HERE / "two-class.lqn", 4e5),
+    }
+    return against(rates, "visits")
+
+
+@one_core()
+def population() -> Table:
+    """The two-class system with more customers, who think for longer, so that the load stays the same."""
+    costs = {}
+    for customers in (30, 3_000, 100_000):
+        scale = customers / 30
+        sizes = [round(20 * scale), round(10 * scale)]
+        model = qsim.multiserver(servers=4, population=sizes, service=[0.4, 1.8], think=[4.8 * scale, 11 * scale])
+        seconds, result = best(lambda: qsim.simulate(model, time=2e6, seed=1))  # noqa: B023
+        costs[customers] = seconds / result.events * 1e9
+    return ["customers", "ns/event", "ratio"], [(size, cost, cost / costs[30]) for size, cost in costs.items()]
+
+
+def memory() -> Table:
+    script = (
+        "import qsim, resource, sys;"
+        "qsim.simulate(qsim.load(sys.argv[1]), time=float(sys.argv[2]), engine=sys.argv[3]);"
+        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    )
+    rows = []
+    for engine, time in (("compiled", 1e6), ("simpy", 1e4)):
+        short, long = (int(output_of(sys.executable, "-c", script, TWO_CLASS, time * n, engine)) for n in (1, 10))
+        rows.append((engine, long / short))
+    return ["engine", "peak memory of a run ten times longer, as a ratio"], rows
+
+
+def start() -> Table:
+    program = (sys.executable, "-m", "qsim")
+    with tempfile.TemporaryDirectory() as empty:
+        cold = best(lambda: output_of(*program, "simulate", TWO_CLASS, "--seed=1", NUMBA_CACHE_DIR=empty), 1)[0]
+    rows = [("simulate, first compile", cold)]
+    for words in (
+        ["--help"],
+        ["solve", TWO_CLASS],
+        *([name, TWO_CLASS, "--seed=1"] for name in ("simulate", "compare")),
+    ):
+        rows.append((str(words[0]), best(lambda: output_of(*program, *words))[0]))  # noqa: B023
+    return ["command", "seconds"], rows
+
+
+BENCHMARKS = {each.__name__: each for each in (network, population, memory, start)}
+
+if __name__ == "__main__":
+    if wrong := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"no benchmark named {wrong.pop()}; choose from {', '.join(BENCHMARKS)}")
+    with quietly():
+        qsim.simulate(qsim.load(TWO_CLASS), time=1)
+        for name in sys.argv[1:] or BENCHMARKS:
+            print(f"{name}\n{aligned(*BENCHMARKS[name](), digits=3)}\n", flush=True)

@@ -1,0 +1,27 @@
+import os
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+
+from qsim.cli.main import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=int(os.environ.get("QSIM_EXAMPLES", "60")),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli():
+    def run(*words, status=0, stdin=None):
+        done = CliRunner().invoke(main, [str(word) for word in words], input=stdin, catch_exceptions=False)
+        assert done.exit_code == status, done.output
+        return done
+
+    return run
