@@ -42,10 +42,22 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     except NotApplicable as error:
         other = "try the method ab" if method == "exact" and is_multiserver(network) else "simulate it instead"
         raise NotApplicable(f"{method} cannot solve this model: {error.what}; {other}") from None
+    return _result(network, method, solution, how)
+
+
+def affordable_exact(model: Model) -> Result | None:
+    """The exact solution, if it takes about a second or less."""
+    try:
+        return _result(model, "exact", exact(model, AFFORDABLE_STATES), Solver())
+    except NotApplicable:
+        return None
+
+
+def _result(network: Network, method: str, solution: Solution, how: Solver) -> Result:
     rows = network_rows(network, solution)
     failure = () if solution.converged else (f"{method} did not converge; try the default solver, or a lower rate",)
     result = Result(
-        model=model,
+        model=network,
         rows=tuple(row if solution.converged else row._replace(mean=math.nan) for row in rows),
         method=method,
         stopped="solved" if solution.converged else "not converged",

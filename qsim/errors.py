@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -30,16 +31,22 @@ class QsimWarning(UserWarning):
     """Something that the user should know before trusting a result."""
 
 
+_quiet = ContextVar("quiet", default=False)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, QsimWarning, stacklevel=3)
+    if not _quiet.get():
+        warnings.warn(message, QsimWarning, stacklevel=3)
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Silence our warnings, for callers that read them from the result instead."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", QsimWarning)
+    """Silence our warnings in this thread, for callers that read them from the result instead."""
+    before = _quiet.set(True)
+    try:
         yield
+    finally:
+        _quiet.reset(before)
 
 
 @contextmanager
@@ -48,8 +55,10 @@ def within(*place: str, file: str | None = None, line: int | None = None) -> Ite
     try:
         yield
     except InputError as error:
+        if error.file:  # it is about another file, and complete
+            raise
         error.place = (*place, *error.place)
-        error.file = error.file or file
+        error.file = file
         error.line = error.line or line
         raise
 

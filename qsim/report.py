@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from html import escape
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@cache
 def version() -> str:
     return metadata.version("qsim-queueing")
 

@@ -1,1 +1,5 @@
 from .comparison import compare as compare
+from .studies.runner import load_study as load_study
+from .studies.runner import study as study
+from .studies.shipped import reference_set as reference_set
+from .studies.shipped import score as score

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import analytic
 import qsim
-from analytic.methods import METHODS
+from analytic.methods import METHODS, affordable_exact
 from qsim.errors import quietly, warn
 from qsim.formats import disk
 from qsim.formats.files import Model, as_model
@@ -16,12 +16,10 @@ from qsim.model import checks
 from qsim.model.network import ALL
 from qsim.report import Report
 from qsim.results import SIMULATION, Result
-from validation.measures import level, relative_error, traffic_ratio
+from validation.measures import DEFAULT_METHODS, level, relative_error, traffic_ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-DEFAULT_METHODS = ("ab", "db", "rf")
 
 
 class Line(NamedTuple):
@@ -78,12 +76,8 @@ def compare(model: Model, methods: Iterable[str] | None = None, **options: Any) 
     names = [checks.keyword(name, "method", METHODS, "method") for name in asked or DEFAULT_METHODS]
     timed: dict[str, tuple[Result, float]] = {}
     with quietly():
-        if "exact" not in names:
-            try:
-                if (automatic := _timed(lambda: analytic.solve(model)))[0].exact:
-                    timed["exact"] = automatic
-            except analytic.NotApplicable:
-                pass
+        if "exact" not in names and (found := _timed(lambda: affordable_exact(model)))[0]:
+            timed["exact"] = found
     for name in names:  # before the simulation, so that a refusal costs no time
         try:
             timed[name] = _timed(lambda: analytic.solve(model, name))  # noqa: B023
@@ -101,13 +95,13 @@ def compare(model: Model, methods: Iterable[str] | None = None, **options: Any) 
     )
 
 
-def _timed(solve: Callable[[], Result]) -> tuple[Result, float]:
+def _timed(solve: Callable[[], Any]) -> tuple[Any, float]:
     """A quick method is run twice, since its first call also loads libraries."""
     for _ in range(2):
         start = time.perf_counter()
         result = solve()
         seconds = time.perf_counter() - start
-        if seconds > 1:
+        if seconds > 0.6:
             break
     return result, seconds
 

@@ -5,6 +5,7 @@ import math
 from qsim.model.network import Network
 from qsim.results import Result
 
+DEFAULT_METHODS = ("ab", "db", "rf")
 LEVELS = ("light", "intermediate", "heavy")
 LIGHT, HEAVY = 0.8, 1.5
 

@@ -1,7 +1,8 @@
 """Loading, saving and editing models."""
 
+import functools
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,11 @@ def load(path: disk.PathLike, changes: Mapping[str, Any] | None = None) -> Model
         model = network_from_data(tables.parse_json(text) if is_json else tables.parse_toml(text))
     with within(file=f"{path} (with --set)"):
         return edit(model, changes) if changes else model
+
+
+def template(path: disk.PathLike) -> Callable[[Mapping[str, Any]], Model]:
+    """Read a file once, to make many variants of its model."""
+    return functools.partial(edit, load(path))
 
 
 def check(path: disk.PathLike, changes: Mapping[str, Any] | None = None) -> Model:

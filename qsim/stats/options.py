@@ -68,7 +68,13 @@ def select(measures: Sequence[Measure], selectors: Iterable[str | Key] | None, o
     named: dict[str | Key, list[int]] = {}
     for index, measure in enumerate(measures):
         _, name, job_class, metric = measure.key
-        for selector in (metric, f"{name}.{metric}", f"{name}.{job_class}.{metric}", measure.key):
+        for selector in (
+            metric,
+            f"{name}.{metric}",
+            f"{name}.{job_class}.{metric}",
+            ".".join(measure.key),
+            measure.key,
+        ):
             named.setdefault(selector, []).append(index)
     chosen: set[int] = set()
     for selector in [selectors] if isinstance(selectors, str) else selectors:

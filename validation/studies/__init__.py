@@ -1,0 +1,1 @@
+"""Put methods through many cases, each with a reference that can be trusted."""

@@ -1,0 +1,68 @@
+"""The files that are made from a study's store."""
+
+import shlex
+from pathlib import Path
+
+import pandas as pd
+
+import qsim
+from analytic.methods import METHODS
+from qsim.errors import InputError
+from qsim.formats import disk
+from qsim.formats.files import model_from_data
+from qsim.output import csv_text
+from qsim.results import Row
+from validation.studies.findings import Findings
+from validation.studies.page import write_report
+from validation.studies.store import Store
+
+WORST = 5
+
+
+def frame_csv(table: pd.DataFrame) -> str:
+    return csv_text(list(table.columns), table.astype(object).where(table.notna(), None).to_numpy().tolist())
+
+
+def export(findings: Findings, store: Store) -> None:
+    folder = store.folder
+    disk.write(folder / "cases.csv", frame_csv(findings.cases))
+    disk.write(folder / "cases.parquet", findings.cases.to_parquet(index=False))
+    disk.write(folder / "summary.csv", findings.to_csv())
+    disk.write(folder / "timings.csv", frame_csv(findings.timings))
+    rows = ((case, *row) for case, result in store.results() for row in result)
+    disk.write(folder / "references.csv", csv_text(("case", *Row._fields), rows))
+    for part in ("figures", "worst"):
+        try:
+            (folder / part).mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"cannot be made ({error.strerror}); mend that and run again", file=str(folder / part)
+            ) from None
+    write_report(findings, _worst(findings, store), folder)
+
+
+def _worst(findings: Findings, store: Store) -> pd.DataFrame:
+    """Each method's worst cases, saved as models, with a command that repeats each."""
+    identity = findings.facts["identity"]
+    stop_on = [word for key in identity["metrics"].values() for word in ("--stop-on", ".".join(key))]
+    references = store.references()
+    rows = []
+    for method in findings.methods:
+        errors = findings.cases[f"{method}_re"]
+        for _, case in findings.cases.loc[errors.abs().dropna().nlargest(WORST).index].iterrows():
+            path = Path("worst") / f"case-{case['case']}.toml"
+            qsim.save(model_from_data(store.model(int(case["case"]))), store.folder / path)
+            words = ["qsim", "compare", path.as_posix(), *(["--method", method] if method in METHODS else [])]
+            words += [
+                "--seed",
+                case["seed"],
+                "--precision",
+                identity["precision"],
+                "--confidence",
+                identity["confidence"],
+            ]
+            words += ["--max-events", references[case["case"]]["budget"], *stop_on]
+            facts = case[["case", "metric", "traffic_ratio", "reference", "precise", method, f"{method}_re"]]
+            rows.append((method, *facts, shlex.join(map(str, words))))
+    columns = ["method", "case", "metric", "traffic ratio", "reference", "precise", "value", "RE", "command"]
+    return pd.DataFrame(rows, columns=columns)

@@ -1,0 +1,185 @@
+"""A study's results as tables."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qsim.formats import disk
+from qsim.report import Report
+from validation.measures import LEVELS, level, relative_error
+from validation.studies.work import Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RESAMPLES = 2000
+BASELINE = "rf"
+TRUTH = ("reference", "half_width", "scale", "source", "precise", "stopped", "seed", "events")
+CONTEXT = ("traffic_ratio", "level", "saturation", "station_servers")
+OWN_COLUMNS = ("case", "metric", *TRUTH, *CONTEXT)
+
+
+class Score(NamedTuple):
+    method: str
+    level: str
+    cases: int
+    mare: float
+    largest_are: float
+    failures: int
+    short: int  # of `cases`, those whose reference missed its precision
+    mare_precise: float  # without those
+    largest_are_precise: float
+    metric: str
+
+
+@dataclass(frozen=True, eq=False)
+class Findings(Report):
+    """`table` ranks the methods, best first. `cases` has a row for each case and metric."""
+
+    columns = Score._fields
+    name: str
+    cases: pd.DataFrame = field(repr=False)
+    timings: pd.DataFrame = field(repr=False)
+    methods: tuple[str, ...]
+    facts: Mapping[str, Any] = field(repr=False)
+
+    @cached_property
+    def rows(self) -> list[Score]:  # type: ignore[override]
+        scores = []
+        for metric, cases in self.cases.groupby("metric", sort=False):
+            parts = {"all": cases} | {name: cases[cases.level == name] for name in LEVELS if (cases.level != "").any()}
+            own = [[_score(method, name, part, metric) for name, part in parts.items()] for method in self.methods]
+            for lines in sorted(own, key=lambda lines: (math.isnan(lines[0].mare), lines[0].mare)):
+                scores += lines
+        return scores
+
+    @cached_property
+    def counts(self) -> dict[str, int]:
+        """How the references were found."""
+        cases = self.cases.drop_duplicates("case")
+        return {
+            "cases": len(cases),
+            "exact": int((cases.source == "exact").sum()),
+            "simulated": int((cases.source == "simulation").sum()),
+            "short": int((~cases.precise & (cases.source != "")).sum()),
+            "pending": int((cases.source == "").sum()),
+        }
+
+    @property
+    def trusted(self) -> bool:
+        return not (self.counts["short"] or self.counts["pending"] or self.facts.get("interrupted"))
+
+    def summary(self) -> str:
+        text = "{cases} cases: {exact} exact, {simulated} simulated, {short} short of the precision".format(
+            **self.counts
+        )
+        return f"{self.name}: {text}" + (f", {self.counts['pending']} not yet run" if self.counts["pending"] else "")
+
+    def __str__(self) -> str:
+        return super().__str__() if self.rows else self.summary()
+
+    def _facts(self) -> dict[str, Any]:
+        return {"name": self.name, **self.counts}
+
+    def improvements(self, baseline: str = BASELINE) -> pd.DataFrame:
+        """(MARE of the baseline − MARE) / MARE of the baseline, with a 95% bootstrap interval over paired cases."""
+        rows = []
+        for metric, cases in self.cases.groupby("metric", sort=False):
+            for method in [name for name in self.methods if name != baseline and baseline in self.methods]:
+                ours, theirs = cases[[f"{method}_re", f"{baseline}_re"]].dropna().abs().to_numpy().T
+                if theirs.sum() > 0:
+                    rng = np.random.default_rng(0)
+                    picks = (rng.integers(len(ours), size=len(ours)) for _ in range(RESAMPLES))
+                    gains = [1 - ours[pick].sum() / max(theirs[pick].sum(), 1e-300) for pick in picks]
+                    rows.append(
+                        (metric, method, len(ours), 1 - ours.sum() / theirs.sum(), *np.quantile(gains, [0.025, 0.975]))
+                    )
+        return pd.DataFrame(rows, columns=["metric", "method", "cases", "improvement", "low", "high"])
+
+    def plot(self, path: disk.PathLike | None = None) -> "Figure":
+        """Draw each method's errors, and save the picture if a path is given."""
+        from qsim import figures
+        from validation.studies.plots import overview
+
+        return figures.finish(overview(self), path)
+
+
+def _score(method: str, name: str, cases: pd.DataFrame, metric: str) -> Score:
+    errors = cases[f"{method}_re"].abs().dropna()
+    precise = errors[cases.precise[errors.index]]
+    failures = int((cases[f"{method}_error"] != "").sum())
+    both = [float(value) for part in (errors, precise) for value in (part.mean(), part.max())]
+    return Score(
+        method, name, len(errors), both[0], both[1], failures, len(errors) - len(precise), both[2], both[3], metric
+    )
+
+
+def tabulate(
+    facts: Record,
+    parameters: Mapping[int, Record],
+    references: Mapping[int, Record],
+    answers: Mapping[str, Mapping[int, Record]],
+) -> Findings:
+    """Times are kept apart from `cases`, so that it is the same in every run of a study."""
+    given = _parameter_table(parameters, {*OWN_COLUMNS, *(name + end for name in answers for end in SUFFIXES)})
+    rows = [
+        _row(case, metric, references.get(case, {}), {name: found.get(case, {}) for name, found in answers.items()})
+        for case in parameters
+        for metric in facts["identity"]["metrics"]
+    ]
+    cases = given.merge(pd.DataFrame(rows), on="case").astype(dict.fromkeys(("seed", "events"), "Int64"))
+    timed = [
+        (case, name, record["seconds"], record.get("iterations"))
+        for name, records in {"reference": references, **answers}.items()
+        for case, record in sorted(records.items())
+        if "seconds" in record
+    ]
+    timings = pd.DataFrame(timed, columns=["case", "method", "seconds", "iterations"]).astype({"iterations": float})
+    return Findings(facts["name"], cases, timings, tuple(answers), facts)
+
+
+SUFFIXES = ("", "_re", "_error")
+
+
+def _parameter_table(parameters: Mapping[int, Record], taken: set[str]) -> pd.DataFrame:
+    table = pd.DataFrame(list(parameters.values()), index=pd.Index(list(parameters), name="case"))
+    for column in table.columns[table.dtypes == "object"]:  # lists, tables, or numbers mixed with text
+        table[column] = table[column].map(
+            lambda value: value if isinstance(value, str) else json.dumps(value), "ignore"
+        )
+    return table.rename(columns=lambda name: f"{name} (given)" if name in taken else name).reset_index()
+
+
+def _row(case: int, metric: str, reference: Record, answers: Mapping[str, Record]) -> Record:
+    truth = reference.get("metrics", {}).get(metric, {})
+    value, scale, ratio = (truth.get(key, math.nan) for key in ("value", "scale", "traffic_ratio"))
+    row = {
+        "case": case,
+        "metric": metric,
+        "reference": value,
+        "half_width": truth.get("half_width", math.nan),
+        "scale": scale,
+        "source": reference.get("source", ""),
+        "precise": reference.get("precise", False),
+        "stopped": reference.get("stopped", ""),
+        "seed": reference.get("seed"),
+        "events": reference.get("events"),
+        "traffic_ratio": ratio,
+        "level": level(ratio),
+        "saturation": truth.get("saturation", math.nan),
+        "station_servers": truth.get("servers", math.nan),
+    }
+    for name, answer in answers.items():
+        found = answer.get("values", {}).get(metric, math.nan)
+        row |= {
+            name: found,
+            f"{name}_re": relative_error(found, value, scale),
+            f"{name}_error": answer.get("error", ""),
+        }
+    return row

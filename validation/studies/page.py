@@ -1,0 +1,74 @@
+"""A study's report, as one HTML page."""
+
+import base64
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+
+from qsim import figures
+from qsim.formats import disk
+from qsim.output import shown
+from qsim.report import version
+from validation.studies.findings import Findings
+from validation.studies.plots import pictures
+from validation.studies.published import PUBLISHED
+
+LISTED = 50
+
+
+def write_report(findings: Findings, worst: pd.DataFrame, folder: Path) -> None:
+    drawn = []
+    for name, caption, figure in pictures(findings):
+        images = {kind: figures.render(figure, kind) for kind in ("png", "svg")}
+        for kind, image in images.items():
+            disk.write(folder / "figures" / f"{name}.{kind}", image)
+        drawn.append((caption, base64.b64encode(images["png"]).decode()))
+    cases = findings.cases
+    short = cases[~cases.precise & (cases.source != "")]
+    failures = [
+        (method, error, failed.case.nunique(), failed.case.iloc[0])
+        for method in findings.methods
+        for error, failed in cases[cases[f"{method}_error"] != ""].groupby(f"{method}_error")
+    ]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("validation.studies", "."), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["shown"] = lambda value: "" if pd.isna(value) else shown(value, 4)
+    page = environment.get_template("report.html.j2").render(
+        findings=findings,
+        identity=findings.facts["identity"],
+        version=version(),
+        scores=scores_beside_published(findings),
+        improvements=findings.improvements(),
+        costs=costs(findings),
+        pictures=drawn,
+        worst=worst,
+        short=short[["case", "metric", "reference", "half_width", "stopped", "events"]],
+        failures=pd.DataFrame(failures, columns=["method", "error", "cases", "first case"]),
+        listed=LISTED,
+    )
+    disk.write(folder / "report.html", page)
+
+
+def scores_beside_published(findings: Findings) -> pd.DataFrame:
+    table = findings.table.copy()
+    if published := PUBLISHED.get(findings.facts["published"]):
+        pairs = [
+            published.get((row.method, row.level))
+            or published.get((row.method, row.metric if row.level == "all" else ""), (None, None))
+            for row in findings.rows
+        ]
+        for offset, name in enumerate(("published_mare", "published_largest_are")):
+            table.insert(5 + offset, name, [pair[offset] for pair in pairs])
+    return table.drop(columns="metric") if table.metric.nunique() == 1 else table
+
+
+def costs(findings: Findings) -> pd.DataFrame:
+    timings = findings.timings.assign(ms=findings.timings.seconds * 1000).groupby("method", sort=False)
+    return timings.agg(
+        median_ms=("ms", "median"),
+        largest_ms=("ms", "max"),
+        median_iterations=("iterations", "median"),
+        most_iterations=("iterations", "max"),
+    ).reset_index()

@@ -1,0 +1,119 @@
+"""A study's pictures."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from qsim import figures
+from validation.measures import HEAVY, LIGHT
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from validation.studies.findings import Findings
+
+MOST_METRICS = 6
+MOST_SERVER_COUNTS = 8
+
+
+def pictures(findings: "Findings") -> Iterator[tuple[str, str, "Figure"]]:
+    """(file name, caption, figure) for each picture that the study's data allow."""
+    groups = list(findings.cases.groupby("metric", sort=False))
+    for number, (metric, cases) in enumerate(groups[:MOST_METRICS], 1):
+        tag = f"-{number}" if len(groups) > 1 else ""
+        methods = _scored(findings, cases)
+        placed = _placed(cases)
+        if methods:
+            yield f"errors{tag}", f"Histograms of RE in {metric}", histograms(cases, methods)
+        if methods and len(placed):
+            caption = f"RE in {metric} against traffic ratio; crosses mark references that fell short"
+            yield f"errors-by-traffic{tag}", caption, by_traffic(placed, methods)
+        if len(placed):
+            yield f"saturation{tag}", f"The reference's saturation against traffic ratio ({metric})", saturation(placed)
+
+
+def overview(findings: "Findings") -> "Figure":
+    for _, _, figure in pictures(findings):
+        return figure
+    with figures.canvas() as (figure, [axes]):
+        axes.plot(findings.cases.case, findings.cases.reference, ".")
+        axes.set(xlabel="case", ylabel="reference")
+    return figure
+
+
+def _scored(findings: "Findings", cases: pd.DataFrame) -> list[str]:
+    return [method for method in findings.methods if cases[f"{method}_re"].notna().any()]
+
+
+def _placed(cases: pd.DataFrame) -> pd.DataFrame:
+    return cases[np.isfinite(cases.traffic_ratio) & (cases.traffic_ratio > 0)]
+
+
+def _grid(methods: list[str]) -> Any:
+    columns = 2 if len(methods) == 4 else min(len(methods), 3)
+    return figures.canvas(math.ceil(len(methods) / columns), columns, (3.6, 2.9), sharex=True, sharey=True)
+
+
+def histograms(cases: pd.DataFrame, methods: list[str]) -> "Figure":
+    reach = max(cases[[f"{method}_re" for method in methods]].abs().max().max(), 1e-9)
+    with _grid(methods) as (figure, panels):
+        for index, (axes, method) in enumerate(zip(panels, methods, strict=False)):
+            errors = cases[f"{method}_re"].dropna()
+            axes.hist(errors, np.linspace(-reach, reach, 62), color=figures.color(index))
+            axes.set(title=f"{method}: MARE {errors.abs().mean():.3g}", xlabel="RE")
+            figures.log_axis(axes, "y")
+        panels[0].set(ylabel="cases", ylim=(0.6, None))
+        for axes in panels[len(methods) :]:
+            axes.set_visible(False)
+    return figure
+
+
+def by_traffic(cases: pd.DataFrame, methods: list[str]) -> "Figure":
+    with _grid(methods) as (figure, panels):
+        for index, (axes, method) in enumerate(zip(panels, methods, strict=False)):
+            for precise, style in (
+                (True, {"marker": ".", "s": 14, "linewidths": 0}),
+                (False, {"marker": "x", "s": 22}),
+            ):
+                part = cases[cases.precise == precise]
+                shade = figures.color(index) if precise else "black"
+                axes.scatter(
+                    part.traffic_ratio,
+                    part[f"{method}_re"],
+                    color=shade,
+                    alpha=0.6,
+                    rasterized=len(part) > 3000,
+                    **style,
+                )
+            axes.axhline(0, color=figures.GREY, linewidth=0.6)
+            _traffic_axis(axes)
+            axes.set(title=method)
+        panels[0].set(ylabel="RE")
+        for axes in panels[len(methods) :]:
+            axes.set_visible(False)
+    return figure
+
+
+def saturation(cases: pd.DataFrame) -> "Figure":
+    with figures.canvas(size=(6.5, 3.6)) as (figure, [axes]):
+        groups = list(cases.groupby("station_servers"))
+        style = {"s": 12, "linewidths": 0, "alpha": 0.7, "rasterized": len(cases) > 3000}
+        if len(groups) > MOST_SERVER_COUNTS:
+            dots = axes.scatter(cases.traffic_ratio, cases.saturation, c=cases.station_servers, **style)
+            figure.colorbar(dots, label="servers")
+        else:
+            for servers, part in groups:
+                axes.scatter(part.traffic_ratio, part.saturation, label=f"m = {servers:g}", **style)
+            axes.legend()
+        _traffic_axis(axes)
+        axes.set(ylabel="saturation")
+    return figure
+
+
+def _traffic_axis(axes: Any) -> None:
+    figures.log_axis(axes)
+    axes.axvspan(LIGHT, HEAVY, color=figures.GREY, alpha=0.12, linewidth=0)
+    axes.set(xlabel="traffic ratio (intermediate is shaded)")

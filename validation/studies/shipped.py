@@ -1,0 +1,46 @@
+"""The reference sets that come with the package: the `cases.csv` of a study with no methods, compressed."""
+
+import gzip
+import io
+from importlib import resources
+
+import pandas as pd
+
+from qsim.errors import quietly
+from qsim.model import checks
+from qsim.model.network import ALL
+from validation.measures import DEFAULT_METHODS
+from validation.studies.case_sheet import read_cases
+from validation.studies.findings import OWN_COLUMNS, Findings, tabulate
+from validation.studies.runner import Methods, named_methods
+from validation.studies.work import answer
+
+SETS = ("one-class", "two-class", "four-class")
+
+
+def reference_set(name: str) -> pd.DataFrame:
+    """The 720 cases of `one-class`, `two-class` or `four-class` (think times to 10, seed 1), with their references."""
+    name = checks.keyword(name, "reference set", SETS)
+    packed = (resources.files("validation") / "data" / f"{name}.csv.gz").read_bytes()
+    return pd.read_csv(io.BytesIO(gzip.decompress(packed)), float_precision="round_trip")
+
+
+def score(name: str, methods: Methods = DEFAULT_METHODS) -> Findings:
+    """Rank methods on a shipped reference set, with no simulation. A method is a name or a function, as in `study`."""
+    table = reference_set(name)
+    named = named_methods(methods)
+    cases = read_cases(table.drop(columns=[*OWN_COLUMNS, "class_traffic"]).to_csv(index=False))
+    keys = {"server.wait": ("station", "server", ALL, "wait")}
+    references = {
+        row["case"]: row
+        | {"metrics": {row["metric"]: row | {"value": row["reference"], "servers": row["station_servers"]}}}
+        for row in table.to_dict("records")
+    }
+    numbered = dict(zip(references, cases, strict=True))
+    with quietly():
+        answers = {
+            label: {number: answer(case.model, method, keys) for number, case in numbered.items()}
+            for label, method in named.items()
+        }
+    facts = {"name": name, "published": name, "identity": {"metrics": keys}}
+    return tabulate(facts, {number: dict(case.parameters) for number, case in numbered.items()}, references, answers)

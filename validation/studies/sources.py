@@ -1,0 +1,38 @@
+"""Find a study by its name, its file, or its models."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from qsim.errors import InputError, unknown, within
+from qsim.formats import disk
+from qsim.formats.files import Model, as_model
+from qsim.model import checks
+from validation.studies.case_sheet import read_cases
+from validation.studies.designs import DESIGNS, design
+from validation.studies.study import Case, Study
+from validation.studies.study_file import read_study
+
+Source = disk.PathLike | Iterable[Model]
+
+
+def find_study(source: Source, seed: int | None, think: float | None) -> Study:
+    chosen = 1 if seed is None else checks.whole(seed, "seed", least=0, most=2**128)
+    if isinstance(source, str) and source.lower() in DESIGNS:
+        return design(source.lower(), chosen, think)
+    if think is not None:
+        raise InputError(f"applies only to {', '.join(DESIGNS)}; leave it out", "think")
+    if not isinstance(source, str | os.PathLike):
+        models = [source] if isinstance(source, Model) else source
+        return Study("study", [Case({}, as_model(model)) for model in models], seed=chosen)
+    path = Path(source)
+    if not path.suffix and not path.is_file():
+        raise InputError(unknown("study or file", str(source), DESIGNS))
+    text = disk.read_text(path)
+    with within(file=str(source)):
+        if path.suffix.lower() == ".toml":
+            study = read_study(text, path, seed)
+        else:
+            study = Study(path.stem, read_cases(text), seed=chosen)
+        study.keys  # noqa: B018  (a misspelt metric is reported against the file)
+        return study

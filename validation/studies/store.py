@@ -1,0 +1,150 @@
+"""A study's folder. SQLite takes each finished case whole or not at all."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from qsim.errors import InputError, quote
+from qsim.formats import disk
+from qsim.report import version
+from validation.studies.study import Study
+from validation.studies.work import Done, Record
+
+FORMAT = 1
+DATABASE = "study.sqlite"
+LOCK = "study.lock"
+SCHEMA = (
+    "CREATE TABLE study (facts TEXT NOT NULL)",
+    "CREATE TABLE cases (number INTEGER PRIMARY KEY, parameters TEXT NOT NULL, model TEXT NOT NULL)",
+    "CREATE TABLE truths (number INTEGER PRIMARY KEY, record TEXT NOT NULL, result TEXT NOT NULL)",
+    "CREATE TABLE answers (method TEXT, number INTEGER, record TEXT NOT NULL, PRIMARY KEY (method, number))",
+    f"PRAGMA user_version = {FORMAT}",
+)
+
+
+class Store:
+    def __init__(self, database: sqlite3.Connection, folder: Path) -> None:
+        self._database = database
+        self.folder = folder
+        self._format = database.execute("PRAGMA user_version").fetchone()[0]
+        if self._format > FORMAT:
+            raise InputError(f"has format {self._format}, newer than this qsim reads; upgrade qsim", file=str(folder))
+
+    def adopt(self, study: Study) -> None:
+        """Begin a study here, or check that it is the one already here."""
+        facts = {"name": study.name, "published": study.published, "identity": study.identity()}
+        parameters = [json.dumps(case.parameters) for case in study.cases]
+        if self._format:
+            old = self.facts()
+            if other := [key for key, value in facts["identity"].items() if old["identity"][key] != value]:  # type: ignore[attr-defined]
+                what = f"holds the study {quote(old['name'])}, which differs in its {' and '.join(other)}"
+                raise InputError(f"{what}; choose another folder", file=str(self.folder))
+        with self._database as database:
+            database.execute("BEGIN")
+            for statement in ("DELETE FROM study",) if self._format else SCHEMA:
+                database.execute(statement)
+            database.execute("INSERT INTO study VALUES (?)", (json.dumps(facts),))
+            rows = zip(range(1, len(parameters) + 1), parameters, study.models, strict=True)
+            database.executemany("REPLACE INTO cases VALUES (?, ?, ?)", rows)
+        self._format = FORMAT
+
+    def add(self, finished: Iterable[Done]) -> None:
+        stamp = {"qsim_version": version()}
+        with self._database as database:
+            database.execute("BEGIN")
+            for case, reference, answers in finished:
+                if reference:
+                    record = reference | stamp
+                    rows = json.dumps(record.pop("rows"))
+                    database.execute("REPLACE INTO truths VALUES (?, ?, ?)", (case, json.dumps(record), rows))
+                for method, answer in answers.items():
+                    database.execute(
+                        "REPLACE INTO answers VALUES (?, ?, ?)", (method, case, json.dumps(answer | stamp))
+                    )
+
+    def forget(self, method: str) -> None:
+        self._database.execute("DELETE FROM answers WHERE method = ?", (method,))
+
+    def facts(self) -> Record:
+        return dict(json.loads(self._database.execute("SELECT facts FROM study").fetchone()[0]))
+
+    def parameters(self) -> dict[int, Record]:
+        return dict(self._decoded("SELECT number, parameters FROM cases ORDER BY number"))
+
+    def model(self, case: int) -> Any:
+        return next(self._decoded("SELECT number, model FROM cases WHERE number = ?", case))[1]
+
+    def references(self) -> dict[int, Record]:
+        return dict(self._decoded("SELECT number, record FROM truths"))
+
+    def results(self) -> Iterator[tuple[int, Any]]:
+        return self._decoded("SELECT number, result FROM truths ORDER BY number")
+
+    def answers(self) -> dict[str, dict[int, Record]]:
+        methods = [row[0] for row in self._database.execute("SELECT DISTINCT method FROM answers ORDER BY method")]
+        return {
+            name: dict(self._decoded("SELECT number, record FROM answers WHERE method = ?", name)) for name in methods
+        }
+
+    def _decoded(self, query: str, *values: Any) -> Iterator[tuple[int, Any]]:
+        return ((number, json.loads(text)) for number, text in self._database.execute(query, values))
+
+
+@contextmanager
+def reading(folder: disk.PathLike) -> Iterator[Store]:
+    path = Path(folder)
+    if not (path / DATABASE).is_file():
+        raise InputError("holds no study; make one with qsim study", file=str(folder))
+    with _opened(path) as store:
+        yield store
+
+
+@contextmanager
+def writing(folder: disk.PathLike) -> Iterator[Store]:
+    path = Path(folder)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        if not (path / DATABASE).exists() and (taken := {each.name for each in path.iterdir()} & set(EXPORTS)):
+            raise InputError(
+                f"already has {min(taken)}, which a study would overwrite; choose another folder", file=str(folder)
+            )
+        lock = filelock.FileLock(path / LOCK).acquire(timeout=0)  # the system frees it if this process dies
+    except filelock.Timeout:
+        raise InputError(
+            "another process is writing to it; wait for that, or choose another folder", file=str(folder)
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot be used as a folder ({error.strerror}); choose another", file=str(folder)) from None
+    with lock, _opened(path) as store:
+        yield store
+
+
+EXPORTS = (
+    "cases.csv",
+    "cases.parquet",
+    "summary.csv",
+    "references.csv",
+    "timings.csv",
+    "report.html",
+    "figures",
+    "worst",
+)
+
+
+@contextmanager
+def _opened(folder: Path) -> Iterator[Store]:
+    try:
+        with closing(sqlite3.connect(folder / DATABASE, isolation_level=None, timeout=60)) as database:
+            yield Store(database, folder)
+    except sqlite3.OperationalError as error:
+        what = f"cannot be used ({error}); finished cases are kept, so mend that and run the command again"
+        raise InputError(what, file=str(folder / DATABASE)) from None
+    except sqlite3.DatabaseError as error:
+        raise InputError(
+            f"is damaged ({error}); restore it, or choose another folder", file=str(folder / DATABASE)
+        ) from None

@@ -1,0 +1,90 @@
+"""What a study is: cases, the metrics under study, and how references are made."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from qsim.errors import InputError, unknown
+from qsim.formats.files import Model, model_data
+from qsim.model import checks, limits
+from qsim.model.network import ALL
+from qsim.plan.draws import derive_seed
+from qsim.plan.sums import Key
+from qsim.simulation import lower
+from qsim.stats.options import Options
+from validation.measures import DEFAULT_METHODS
+
+BUDGET = 1_000_000_000
+
+
+class Case(NamedTuple):
+    parameters: Mapping[str, Any]  # what sets it apart, for the exports
+    model: Model
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    cases: Sequence[Case] = field(repr=False)
+    metrics: Sequence[str] = ()  # by default, the merged wait at each queue
+    methods: Sequence[str] = DEFAULT_METHODS
+    seed: int = 1
+    precision: float = 0.01
+    confidence: float = 0.95
+    max_events: int = BUDGET
+    published: str = ""  # the name of the published figures that it repeats
+
+    def __post_init__(self) -> None:
+        checked = Options(self.precision, self.confidence, seed=self.seed, max_events=self.max_events)
+        checks.settle(self, **{key: getattr(checked, key) for key in ("precision", "confidence", "seed", "max_events")})
+        checks.text(self.name, "name")
+        if not self.cases:
+            raise InputError("the study has no cases; add at least one")
+        check_size(len(self.cases))
+
+    @cached_property
+    def keys(self) -> dict[str, Key]:
+        """The result row behind each metric."""
+        model = self.cases[0].model
+        named: dict[str, Key] = {}
+        for measure in lower(model).measures:
+            kind, name, job_class, metric = measure.key
+            for prefix in ("", f"{kind}."):
+                named.setdefault(f"{prefix}{name}.{job_class}.{metric}", measure.key)
+                if job_class == ALL or kind == "class":
+                    named.setdefault(f"{prefix}{name}.{metric}", measure.key)
+        for metric in self.metrics:
+            if checks.text(metric, "metrics") not in named:
+                raise InputError(unknown("result", metric, named), "metrics")
+        return {metric: named[metric] for metric in self.metrics or _default_metrics(model)}
+
+    @cached_property
+    def models(self) -> list[str]:
+        """Each case's model as JSON, which is how it is stored and sent to workers."""
+        return [json.dumps(model_data(case.model), separators=(",", ":")) for case in self.cases]
+
+    def identity(self) -> dict[str, Any]:
+        """What must not change while a folder is in use. Methods and the budget may."""
+        cases = hashlib.sha256("\n".join(self.models).encode()).hexdigest()
+        metrics = {metric: list(key) for metric, key in self.keys.items()}
+        return {"cases": cases, "metrics": metrics} | {
+            key: getattr(self, key) for key in ("seed", "precision", "confidence")
+        }
+
+
+def case_seed(study_seed: int, model: str) -> int:
+    """It depends on what the case is, not on where it stands. Spreadsheets keep its 12 digits."""
+    return derive_seed(study_seed, model) % 10**12
+
+
+def check_size(cases: int) -> None:
+    if cases > limits.CASES:
+        raise InputError(f"{cases:,} cases are over the limit of {limits.CASES:,}; split the study")
+
+
+def _default_metrics(model: Model) -> list[str]:
+    visited = [name for name in model.stations if model.visitors(name)]
+    return [f"{name}.wait" for name in [name for name in visited if not model.stations[name].is_delay] or visited]

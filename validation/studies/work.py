@@ -1,0 +1,130 @@
+"""The work on one case, as a worker does it. It takes and gives plain data."""
+
+import json
+import math
+import numbers
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import analytic
+import qsim
+from analytic.methods import affordable_exact
+from qsim.errors import quietly, quote
+from qsim.formats.files import Model, model_from_data
+from qsim.plan.sums import Key
+from qsim.results import Result
+from validation.measures import traffic_ratio
+from validation.studies.study import case_seed
+
+Method = str | Callable[[Model], Any]
+Record = dict[str, Any]
+
+CHUNK_SECONDS = 0.5
+
+
+class Settings(NamedTuple):
+    keys: Mapping[str, Key]
+    methods: Mapping[str, Method]
+    seed: int
+    precision: float
+    confidence: float
+    max_events: int
+
+
+class Task(NamedTuple):
+    case: int
+    model: str
+    needs_reference: bool
+    methods: Sequence[str]
+
+
+class Done(NamedTuple):
+    case: int
+    reference: Record | None
+    answers: Mapping[str, Record]
+
+
+def work_on(tasks: Sequence[Task], settings: Settings) -> list[Done]:
+    """Do tasks for about half a second, so that finished work is soon stored. The caller resends the rest."""
+    done = []
+    deadline = time.monotonic() + CHUNK_SECONDS
+    with quietly():
+        for task in tasks:
+            model = model_from_data(json.loads(task.model))
+            seed = case_seed(settings.seed, task.model)
+            found = reference(model, seed, settings) if task.needs_reference else None
+            answers = {name: answer(model, settings.methods[name], settings.keys) for name in task.methods}
+            done.append(Done(task.case, found, answers))
+            if time.monotonic() > deadline:
+                break
+    return done
+
+
+def reference(model: Model, seed: int, settings: Settings) -> Record:
+    start = time.perf_counter()
+    try:
+        result = affordable_exact(model) or qsim.simulate(
+            model,
+            seed=seed,
+            precision=settings.precision,
+            confidence=settings.confidence,
+            max_events=settings.max_events,
+            stop_on=settings.keys.values(),
+        )
+        metrics = {metric: _truth(result, key) for metric, key in settings.keys.items()}
+    except qsim.InputError as error:
+        return {"source": "none", "stopped": str(error), "precise": False, "seed": seed, "metrics": {}, "rows": []}
+    if result.stopped == "interrupted":
+        raise KeyboardInterrupt
+    return {
+        "source": "exact" if result.exact else "simulation",
+        "stopped": result.stopped,
+        "precise": result.trusted,
+        "seed": seed,
+        "events": result.events,
+        "budget": settings.max_events,
+        "seconds": time.perf_counter() - start,
+        "metrics": metrics,
+        "rows": result.rows,
+    }
+
+
+def _truth(result: Result, key: Key) -> Record:
+    """A metric's value, and the `scale` that errors in it are relative to."""
+    kind, name, job_class, metric = key
+    row = result.get(name, metric, job_class, kind=kind)
+    truth = {"value": row.mean, "half_width": 0.0 if result.exact else row.half_width, "scale": row.mean}
+    if metric == "wait":
+        truth["scale"] = result.get(name, "response", job_class, kind=kind).mean
+    if kind == "station":
+        truth["traffic_ratio"] = traffic_ratio(result.model, name, result)
+        truth["saturation"] = result.get(name, "saturation", kind=kind).mean
+        truth["servers"] = result.model.stations[name].servers
+    return truth
+
+
+def answer(model: Model, method: Method, keys: Mapping[str, Key]) -> Record:
+    try:
+        start = time.perf_counter()
+        found = analytic.solve(model, method) if isinstance(method, str) else method(model)
+        seconds = time.perf_counter() - start
+        return {"values": _values(found, keys), "seconds": seconds, "iterations": getattr(found, "iterations", None)}
+    except (Exception, SystemExit) as error:  # a method may fail in any way; the study goes on
+        what = str(error) if isinstance(error, qsim.InputError) else f"{type(error).__name__}: {error}"
+        return {"error": what[:300]}
+
+
+def _values(found: Any, keys: Mapping[str, Key]) -> dict[str, float]:
+    if isinstance(found, Result):
+        if not found.trusted:
+            raise qsim.InputError(found.stopped)
+        found = {metric: found.get(key[1], key[3], key[2], kind=key[0]).mean for metric, key in keys.items()}
+    elif not isinstance(found, Mapping) and len(keys) == 1:
+        found = dict.fromkeys(keys, found.item() if getattr(found, "size", 0) == 1 else found)
+    if not isinstance(found, Mapping) or not set(keys) <= set(found):
+        raise qsim.InputError(f"returned {quote(found)}; return a value for each of {', '.join(keys)}")
+    for metric in keys:
+        if not isinstance(found[metric], numbers.Real) or not math.isfinite(found[metric]):
+            raise qsim.InputError(f"returned {quote(found[metric])} for {metric}; return a finite number")
+    return {metric: float(found[metric]) for metric in keys}
