@@ -25,8 +25,8 @@ JOB = _record("time since", "order", "at meter link")
 ENTRY = _record("time", indices="job")
 STATE = _record(
     "now until per_day tuned_at",
-    "events limit order size hole day later credit tuned_events",
-    "running head tail spare wanted tied",
+    "events limit order size day later credit tuned_events",
+    "running head tail spare wanted heaped",
 )
 
 HOLD, ACQUIRE, RELEASE, CHOOSE, SPAWN, STOP = range(6)
@@ -44,7 +44,7 @@ class Machine(NamedTuple):
     meters: Any
     resources: Any
     jobs: Any
-    heap: Any
+    today: Any
     days: Any
 
 

@@ -6,7 +6,7 @@ then resumes at the same step.
 
 from numba import uint32
 
-from qsim.engines.compiled import agenda
+from qsim.engines.compiled import agenda, today
 from qsim.engines.compiled import layout as op
 from qsim.engines.compiled.layout import Machine, inlined
 from qsim.engines.compiled.parts import append, draw, dry, enter, leave, new_job, next_draw, pop
@@ -23,14 +23,11 @@ def run(m: Machine) -> int:
     while True:
         if not job:
             # Timed waits that end now were scheduled earlier than any ready job, so they go first.
-            if state.head and not state.tied:
+            if state.head and today.first(m).time > now:
                 job = pop(m, state)
             else:
                 time = agenda.next_time(m)
                 if time > now:
-                    if state.head:
-                        state.tied = 0
-                        continue
                     if time > state.until:
                         state.running = 0
                         return op.REACHED
@@ -42,7 +39,6 @@ def run(m: Machine) -> int:
                         continue
                     now = state.now = time
                 job = agenda.take(m)
-                state.tied = min(m.heap[2].time, m.heap[3].time) == now
                 state.events += 1
             leave(m, job, now)
         why = _follow(m, job, now)

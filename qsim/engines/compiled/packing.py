@@ -41,7 +41,7 @@ def pack(plan: Plan) -> Machine:
         meters=meters,
         resources=resources,
         jobs=jobs,
-        heap=np.zeros(0, layout.ENTRY),
+        today=np.array([(np.inf, 0)], layout.ENTRY),
         days=np.zeros(2 ** max(len(firsts).bit_length() - 1, 10), np.uint32),
     )
     return with_spare_jobs(machine, 16)
@@ -53,10 +53,9 @@ def with_spare_jobs(machine: Machine, more: int) -> Machine:
     jobs = np.concatenate([machine.jobs, np.zeros(more, layout.JOB)], dtype=layout.JOB)
     jobs["link"][first:-1] = np.arange(first + 1, len(jobs))
     machine.state["spare"] = first
-    heap = np.zeros(len(jobs) + 3, layout.ENTRY)
-    heap["time"] = np.inf
-    heap[: len(machine.heap)] = machine.heap
-    return machine._replace(jobs=jobs, heap=heap)
+    today = np.zeros(len(jobs) + 3, layout.ENTRY)
+    today[: len(machine.today)] = machine.today
+    return machine._replace(jobs=jobs, today=today)
 
 
 def _steps(plan: Plan) -> tuple[Any, Any]:
