@@ -45,10 +45,10 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     return _result(network, method, solution, how)
 
 
-def affordable_exact(model: Model) -> Result | None:
-    """The exact solution, if it takes about a second or less."""
+def affordable_exact(model: Model, most_states: int = AFFORDABLE_STATES) -> Result | None:
+    """The exact solution, if there is one within this size."""
     try:
-        return _result(model, "exact", exact(model, AFFORDABLE_STATES), Solver())
+        return _result(model, "exact", exact(model, most_states), Solver())
     except NotApplicable:
         return None
 

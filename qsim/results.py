@@ -3,14 +3,18 @@
 import dataclasses
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from qsim import output
+from qsim import figures, output
 from qsim.errors import InputError, quote, unknown, within
 from qsim.formats import disk, tables
 from qsim.formats.files import Model, model_data, model_from_data
 from qsim.model.data import check_format
 from qsim.report import Report, version
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 SIMULATION = "simulation"
 GOOD_ENDINGS = ("precision", "time", "solved")
@@ -23,6 +27,13 @@ class Row(NamedTuple):
     metric: str
     mean: float
     half_width: float = math.nan
+
+
+class Point(NamedTuple):
+    name: str
+    metric: str
+    time: float
+    mean: float  # since the point before
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,13 +56,28 @@ class Result(Report):
     warmup: float | None = None
     time: float | None = None
     batches: int | None = None
+    controls: int | None = None
     events: int | None = None
+    points: tuple[Point, ...] = field(default=(), repr=False)
     options: dict[str, Any] = field(default_factory=dict)
 
     @property
     def trusted(self) -> bool:
         """False if the run or the iteration ended before it should have; `stopped` says why."""
         return self.stopped in GOOD_ENDINGS
+
+    @property
+    def series(self) -> "pd.DataFrame":
+        """Queue length and busy servers over time, if the extra `series` was asked for."""
+        import pandas as pd
+
+        return pd.DataFrame(self.points, columns=Point._fields)
+
+    def plot(self, path: disk.PathLike | None = None) -> "Figure":
+        """Draw the main results with their intervals, and save the picture if a path is given."""
+        from qsim.result_plot import plot_result
+
+        return figures.finish(plot_result(self.rows, self.points, self.warmup), path)
 
     def get(self, name: str, metric: str, job_class: str | None = None, *, kind: str | None = None) -> Row:
         """One row. Without `job_class` it is the total, or a class's own row."""
@@ -76,9 +102,10 @@ class Result(Report):
                 f" in {self.iterations} iterations" if self.iterations else ""
             )
         reached = f" (±{self.precision:.2%})" if self.precision is not None and self.precision < 10 else ""
+        controls = f" and {self.controls} control variates" if self.controls else ""
         level = (self.confidence or 0) * 100
         return (
-            f"stopped: {self.stopped}{reached}; {level:g}% intervals from {self.batches} batches; "
+            f"stopped: {self.stopped}{reached}; {level:g}% intervals from {self.batches} batches{controls}; "
             f"seed {self.seed}; {self.engine} engine; {self.events:,} events; "
             f"warm-up {self.warmup:.6g}, then {self.time:.6g} measured"
         )
@@ -89,7 +116,7 @@ class Result(Report):
 
     def _facts(self) -> dict[str, Any]:
         facts = {item.name: getattr(self, item.name) for item in dataclasses.fields(self) if item.name != "rows"}
-        return facts | {"model": model_data(self.model)}
+        return facts | {"model": model_data(self.model), "points": [point._asdict() for point in self.points]}
 
 
 def load_result(path: disk.PathLike) -> Result:
@@ -109,6 +136,7 @@ def load_result(path: disk.PathLike) -> Result:
             return Result(
                 model=model,
                 rows=rows,
+                points=tuple(Point(**point) for point in data.pop("points")),
                 warnings=tuple(data.pop("warnings")),
                 precision=None if precision is None else float(precision),
                 **data,

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 from qsim.errors import InputError, warn
 from qsim.formats.files import Model, as_model
 from qsim.plan.builder import Plan
+from qsim.plan.extras import Extras, checked_extras
 from qsim.plan.network import lower_network
 from qsim.plan.sums import Key
 from qsim.progress import Bar, progress_bar
-from qsim.results import SIMULATION, Result, Row
+from qsim.results import SIMULATION, Point, Result, Row
 from qsim.stats.analysis import Analyst
 from qsim.stats.options import Options, select
 from qsim.stats.run import Outcome, Progress, Run
@@ -34,6 +35,10 @@ def simulate(
     engine: str = "compiled",
     max_events: int | None = None,
     stop_on: Iterable[str | Key] | None = None,
+    jobs: int = 1,
+    controls: bool = True,
+    percentiles: Iterable[float] | None = None,
+    extras: Iterable[str] | None = None,
     progress: bool = False,
 ) -> Result:
     """Simulate until the results have a relative `precision` (0.01 by default), or for a fixed `time`.
@@ -41,11 +46,18 @@ def simulate(
     The warm-up and the number of batches are chosen from the run unless given. `stop_on` names the results that must
     reach the precision, as in `["throughput", "app.all.wait"]`. A run that uses up `max_events`, or meets Ctrl-C,
     returns what it has, with `trusted` False. The same seed and options give the same result.
+
+    `jobs` pools that many independent streams, each on its own core. `controls=False` turns control variates off.
+    `percentiles`, as in `[50, 95]`, adds those of wait and response. `extras` adds any of `wait_chance`, `variance`,
+    `distribution` (of the queue length) and `series` (queue length and busy servers over time).
     """
-    options = Options(precision, confidence, time, warmup, batches, seed, engine, max_events)
-    plan = lower(model)
+    options = Options(precision, confidence, time, warmup, batches, seed, engine, max_events, jobs, controls)
+    wanted = checked_extras(percentiles, extras)
+    plan = lower(model, wanted)
     stop_on = None if stop_on is None else [stop_on] if isinstance(stop_on, str) else list(stop_on)
-    analyst = Analyst(plan, select(plan.measures, stop_on, "stop_on"), options.confidence)
+    analyst = Analyst(plan, select(plan.measures, stop_on, "stop_on"), options.confidence, options.controls)
+    if options.jobs > 1 and options.engine == "simpy":
+        warn("the SimPy engine's streams share one core, so more jobs do not make it faster")
     with progress_bar("simulating", progress) as bar:
         outcome = Run(analyst, options, _reporter(bar) if bar else None).finish()
     analysis = outcome.analysis
@@ -68,16 +80,29 @@ def simulate(
         warmup=outcome.warmup,
         time=outcome.time,
         batches=analysis.batches,
+        controls=analysis.controls,
         events=outcome.events,
-        options=dataclasses.asdict(options) | {"stop_on": stop_on},
+        points=_points(analyst, outcome),
+        options=dataclasses.asdict(options) | {"stop_on": stop_on, "percentiles": list(wanted.percentiles), "extras": list(wanted.names)},
     )
     for message in result.warnings:
         warn(message)
     return result
 
 
-def lower(model: Model) -> Plan:
-    return lower_network(as_model(model))
+def lower(model: Model, extras: Extras | None = None) -> Plan:
+    return lower_network(as_model(model), extras or Extras())
+
+
+def _points(analyst: Analyst, outcome: Outcome) -> tuple[Point, ...]:
+    ledger = analyst.ledger
+    return tuple(
+        Point(name, metric, end, mean)
+        for (name, metric, _), column in zip(analyst.plan.series, ledger.series, strict=True)
+        for end, mean in zip(
+            outcome.ends.tolist(), (outcome.slices[:, column] / outcome.slices[:, ledger.time]).tolist(), strict=True
+        )
+    )
 
 
 def _reporter(bar: Bar) -> Progress:
@@ -129,7 +154,7 @@ def trace(model: Model, *, time: float, seed: int | None = None) -> "pd.DataFram
         )
     rows = [
         (at, customer, meter.job_class, meter.place, meter.activity, event)
-        for at, customer, index, event in engine.trace or ()
+        for at, customer, index, event in engine.meters.trace or ()
         if (meter := plan.meters[index]).activity
     ]
     table = pd.DataFrame(rows, columns=["time", "customer", "job_class", "place", "activity", "event"])

@@ -3,3 +3,4 @@ from .studies.runner import load_study as load_study
 from .studies.runner import study as study
 from .studies.shipped import reference_set as reference_set
 from .studies.shipped import score as score
+from .intervals.coverage import coverage as coverage

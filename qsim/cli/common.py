@@ -66,6 +66,8 @@ def _picture(_context: object, _option: object, path: str | None) -> str | None:
 
 plot_option = click.option("--plot", metavar="FILE", callback=_picture, help="Draw it, as .png, .svg or .pdf.")
 
+jobs_option = click.option("--jobs", type=int, default=1, help="Pool this many streams, each on a core.  [default: 1]")
+
 run_options = stacked(
     click.option("--precision", type=float, help="The relative half-width to reach.  [default: 0.01]"),
     click.option("--confidence", type=float, default=0.95, show_default=True, help="The level of the intervals."),
@@ -75,6 +77,7 @@ run_options = stacked(
     click.option("--seed", type=int, help="Repeat a run.  [default: a fresh seed, reported]"),
     click.option("--engine", type=click.Choice(["compiled", "simpy"], case_sensitive=False), default="compiled"),
     click.option("--max-events", type=float, metavar="N", help="The budget.  [default: 1e9; 3e7 on SimPy]"),
+    click.option("--controls/--no-controls", default=True, help="Use control variates where they help.  [default: on]"),
     click.option(
         "--stop-on",
         multiple=True,
@@ -91,10 +94,14 @@ def check_outputs(source: str, *outputs: str | None) -> None:
             disk.check_writable(output, source)
 
 
+def format_of(form: str | None, output: str | None) -> str:
+    suffix = Path(output or "").suffix.lower()[1:]
+    return form or (suffix if suffix in FORMATS else "table")
+
+
 def emit(result: Report, form: str | None, output: str | None, plot: str | None = None) -> None:
     """Print or save a result, draw it if asked, and exit with the status that the result earns."""
-    suffix = Path(output or "").suffix.lower()[1:]
-    form = form or (suffix if suffix in FORMATS else "table")
+    form = format_of(form, output)
     text = result.to_csv() if form == "csv" else result.to_json() if form == "json" else f"{result}\n"
     if output:
         try:

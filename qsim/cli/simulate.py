@@ -3,14 +3,24 @@ from typing import Any
 import click
 
 import qsim
-from qsim.cli.common import check_outputs, emit, model_options, output_options, run_options
+from qsim.cli import common
+from qsim.errors import warn
 
 
 @click.command("simulate")
-@model_options
-@run_options
-@output_options
-def command(path: str, changes: dict[str, Any], form: str | None, output: str | None, **options: Any) -> None:
+@common.model_options
+@common.run_options
+@common.jobs_option
+@click.option("--percentile", "percentiles", type=float, multiple=True, help="Of wait and response, as in 95.")
+@click.option("--extra", "extras", multiple=True, help="wait-chance, variance, distribution or series.")
+@common.output_options
+@common.plot_option
+def command(
+    path: str, changes: dict[str, Any], form: str | None, output: str | None, plot: str | None, **options: Any
+) -> None:
     """Simulate a model to a precision, or for a fixed time."""
-    check_outputs(path, output)
-    emit(qsim.simulate(qsim.load(path, changes), progress=True, **options), form, output)
+    common.check_outputs(path, output, plot)
+    result = qsim.simulate(qsim.load(path, changes), progress=True, **options)
+    if result.points and not plot and common.format_of(form, output) != "json":
+        warn("the series is no part of this table; add --plot FILE or --format json to see it")
+    common.emit(result, form, output, plot)

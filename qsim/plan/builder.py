@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from qsim.model.times import Time
 from qsim.plan.steps import Branch, Choose, Hold, Step
-from qsim.plan.sums import NOWHERE, Measure, Quota
+from qsim.plan.sums import CLOCK, NOWHERE, Measure, Quota, Sum
 
 
 class Meter(NamedTuple):
@@ -32,14 +32,24 @@ class Resource:
     capacity: float
 
 
+class Histogram(NamedTuple):
+    """Bins are consecutive meters. Each takes values up to and including its edge, and one more takes the rest."""
+
+    edges: tuple[float, ...]
+    first: int
+
+
 @dataclass
 class Plan:
     steps: list[Step] = field(default_factory=list)
     resources: list[Resource] = field(default_factory=list)
     streams: list[Stream] = field(default_factory=list)
     meters: list[Meter] = field(default_factory=lambda: [Meter(), Meter()])  # NOWHERE and CLOCK
+    histograms: dict[int, Histogram] = field(default_factory=dict)  # by meter
+    raised: list[int] = field(default_factory=lambda: [CLOCK])  # the meters whose level starts at 1
     starts: list[tuple[int, int]] = field(default_factory=list)  # (first step, number of jobs) at time 0
     measures: list[Measure] = field(default_factory=list)
+    series: list[tuple[str, str, Sum]] = field(default_factory=list)  # (name, metric, a time integral)
     quotas: list[Quota] = field(default_factory=list)
     pace: float = 1.0  # roughly, cycles in a unit of time; it only sets the length of the first look
 
@@ -65,6 +75,14 @@ class Builder:
     def meter(self, place: str = "", job_class: str = "", activity: str = "") -> int:
         self.plan.meters.append(Meter(place, job_class, activity))
         return len(self.plan.meters) - 1
+
+    def binned(self, edges: tuple[float, ...], *, levels: bool = False) -> int:
+        """A meter with a histogram: of its spans, or of its `levels`."""
+        meter, first, *_ = (self.meter() for _ in range(len(edges) + 2))
+        self.plan.histograms[meter] = Histogram(edges, first)
+        if levels:
+            self.plan.raised.append(first)
+        return meter
 
     def resource(self, resource: Resource) -> int:
         self.plan.resources.append(resource)

@@ -3,20 +3,26 @@
 from qsim.model.network import Network
 from qsim.model.routing import Moves
 from qsim.plan.builder import Builder, Plan, Resource
-from qsim.plan.network_measures import NetworkMeters, Visit, add_measures
-from qsim.plan.steps import Acquire, Release, Spawn, Stop
+from qsim.plan.extras import Extras
+from qsim.plan.network_measures import add_measures
+from qsim.plan.network_meters import NetworkMeters
+from qsim.plan.steps import Acquire, Begin, End, Release, Spawn, Step, Stop, Tally
 from qsim.plan.sums import NOWHERE
 
 
-def lower_network(network: Network) -> Plan:
-    return _Lowering(network).plan
+WAIT, RESPONSE = range(2)  # slots
+
+
+def lower_network(network: Network, extras: Extras) -> Plan:
+    return _Lowering(network, extras).plan
 
 
 class _Lowering:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, extras: Extras) -> None:
         self.network = network
+        self.extras = extras
         self.build = Builder()
-        self.meters = NetworkMeters()
+        self.meters = NetworkMeters(self.build, network, extras)
         self.servers = {
             name: self.build.resource(Resource(name, station.servers))
             for name, station in network.stations.items()
@@ -28,7 +34,7 @@ class _Lowering:
             if visit.second_phase != NOWHERE:
                 self._second_phase(station, name)
         self.plan = self.build.finish()
-        add_measures(self.plan, network, self.meters)
+        add_measures(self.plan, network, self.meters, extras)
 
     def _cycle(self, name: str) -> None:
         """Think, visit stations until the routing says to end, and repeat."""
@@ -48,20 +54,35 @@ class _Lowering:
 
     def _visit(self, station: str, name: str) -> None:
         build, job_class = self.build, self.network.classes[name]
-        if (station, name) not in self.meters.visits:
-            self.meters.visits[station, name] = Visit(
-                wait=build.meter(station, name, "wait") if station in self.servers else NOWHERE,
-                service=build.meter(station, name, "service"),
-                second_phase=build.meter(station, name, "second_phase") if job_class.after(station).mean else NOWHERE,
-            )
-        visit = self.meters.visits[station, name]
+        visit = self.meters.visit(station, name, queues=station in self.servers)
+        arriving, starting, leaving = self._extra_steps(station, name)
+        build.add(*arriving)
         if station in self.servers:
             build.add(Acquire(self.servers[station], visit.wait))
+        build.add(*starting)
         build.hold(("service", name, station), job_class.service[station], visit.service)
+        build.add(*leaving)
         if visit.second_phase != NOWHERE:
             build.add(Spawn(build.label(("second_phase", name, station))))
         elif station in self.servers:
             build.add(Release(self.servers[station]))
+
+    def _extra_steps(self, station: str, name: str) -> tuple[list[Step], list[Step], list[Step]]:
+        """What the extras need measured as a customer arrives, starts its service, and leaves."""
+        arriving: list[Step] = []
+        starting: list[Step] = []
+        leaving: list[Step] = []
+        if self.extras.timed:
+            wait, response = self.meters.spans(station, name)
+            arriving += [Begin(WAIT, wait), Begin(RESPONSE, response)]
+            starting.append(End(WAIT))
+            leaving.append(End(RESPONSE))
+        if "distribution" in self.extras:
+            queue, jobs = self.meters.levels(station)
+            arriving += [Tally(queue, +1), Tally(jobs, +1)]
+            starting.append(Tally(queue, -1))
+            leaving.append(Tally(jobs, -1))
+        return arriving, starting, leaving
 
     def _second_phase(self, station: str, name: str) -> None:
         """A job of its own, which inherits the customer's server."""

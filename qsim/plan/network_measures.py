@@ -8,6 +8,8 @@ from qsim.errors import quote
 from qsim.model.network import ALL, Network
 from qsim.model.times import Time
 from qsim.plan.builder import Plan
+from qsim.plan.extras import Extras, level_measures, time_measures
+from qsim.plan.network_meters import NetworkMeters, Visit
 from qsim.plan.sums import NOWHERE, TIME, Congestion, Measure, Quota, area, count, scaled, total
 
 # A closed class feels its own population over about one cycle, so a run must span many of them.
@@ -16,21 +18,7 @@ CYCLES_EACH = 50
 DRAWS = 300
 
 
-class Visit(NamedTuple):
-    """The meters of one class at one station."""
-
-    wait: int
-    service: int
-    second_phase: int
-
-
-@dataclass
-class NetworkMeters:
-    visits: dict[tuple[str, str], Visit] = field(default_factory=dict)  # by (station, class)
-    cycles: dict[str, int] = field(default_factory=dict)
-
-
-def add_measures(plan: Plan, network: Network, meters: NetworkMeters) -> None:
+def add_measures(plan: Plan, network: Network, meters: NetworkMeters, extras: Extras) -> None:
     for station in network.stations:
         visits = {name: meters.visits[station, name] for name in network.visitors(station)}
         busy = area(*(meter for visit in visits.values() for meter in (visit.service, visit.second_phase)))
@@ -39,6 +27,17 @@ def add_measures(plan: Plan, network: Network, meters: NetworkMeters) -> None:
             crowd = sum(network.classes[member].population for member in members)
             congestion = Congestion(gap, crowd, scaled(busy, 1 / network.stations[station].servers))
             plan.measures += _station(network, station, name, [visits[member] for member in members], congestion)
+            if extras.timed and members:
+                waits, responses = zip(*(meters.spans(station, member) for member in members), strict=True)
+                where, rare = ("station", station, name), congestion if visits[members[0]].wait != NOWHERE else None
+                plan.measures += time_measures(plan, extras, where, "wait", waits, rare)
+                plan.measures += time_measures(plan, extras, where, "response", responses)
+        if "distribution" in extras and visits:
+            for what, meter in zip(("queue", "jobs"), meters.levels(station), strict=True):
+                plan.measures += level_measures(plan, ("station", station, ALL), what, meter, meters.crowd(station), gap)
+        if "series" in extras:
+            waiting = area(*(visit.wait for visit in visits.values()))
+            plan.series += [(station, "queue", waiting), (station, "busy", busy)]
     plan.pace = 0.0
     for name, job_class in network.classes.items():
         visited = network.paths[name].visits

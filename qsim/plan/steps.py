@@ -60,3 +60,29 @@ class Spawn(Step):
 @dataclass(slots=True)
 class Stop(Step):
     """End the job."""
+
+
+SLOTS = 4  # spans that one job can have open
+
+
+@dataclass(slots=True)
+class Begin(Step):
+    """Open a span, which may cover many steps, in one of the job's slots."""
+
+    slot: int
+    meter: int
+
+
+@dataclass(slots=True)
+class End(Step):
+    """Close the span in a slot. Its meter also gets the square of its length, and its histogram the length."""
+
+    slot: int
+
+
+@dataclass(slots=True)
+class Tally(Step):
+    """Move a meter's level, and count the step unless the level falls. Its histogram gets the time at each level."""
+
+    meter: int
+    value: float

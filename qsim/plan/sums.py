@@ -26,6 +26,10 @@ def total(*meters: int) -> Sum:
     return _column(TOTAL, meters)
 
 
+def squares(*meters: int) -> Sum:
+    return _column(SQUARES, meters)
+
+
 def area(*meters: int) -> Sum:
     return _column(AREA, meters)
 
@@ -48,6 +52,14 @@ class Congestion:
     gap: float  # the longest that full servers can be expected to take to free one
     crowd: float  # the most jobs that one spell can hold up
     saturation: Sum  # over time, the share of the servers that is busy
+    worth: float | None = None  # what each job held up adds to the measure's top; by default, the gap
+
+
+@dataclass(frozen=True)
+class Percentile:
+    share: float
+    edges: tuple[float, ...]
+    firsts: tuple[int, ...]  # the first bins of the histograms that are added together
 
 
 @dataclass(frozen=True)
@@ -62,6 +74,8 @@ class Measure:
     floor: Key | None = None  # precision is relative to at least a tenth of this other measure
     congestion: Congestion | None = None
     most: float = float("inf")
+    about: Sum = ()  # for a variance, whose top is a sum of squares: the sum of the values
+    percentile: Percentile | None = None  # for a percentile; top / bottom is then the mean
 
 
 @dataclass(frozen=True)

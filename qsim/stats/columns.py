@@ -1,6 +1,7 @@
 """From an engine's meters to just the sums that the results need."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,23 +13,25 @@ Indices = NDArray[np.intp]
 
 
 class Columns:
-    """Gives each distinct sum a column."""
+    """Gives each distinct sum a column. All must be added before any is read."""
 
-    def __init__(self, sums: Iterable[Sum]) -> None:
-        self._column = {terms: column for column, terms in enumerate(dict.fromkeys(sums))}
-        padded = [terms or ((0, 0.0),) for terms in self._column]
-        self._index = np.array([index for terms in padded for index, _ in terms])
-        self._weight = np.array([weight for terms in padded for _, weight in terms])
-        self._starts = np.cumsum([0] + [len(terms) for terms in padded[:-1]])
+    def __init__(self) -> None:
+        self._column: dict[Sum, int] = {}
 
     def __len__(self) -> int:
         return len(self._column)
 
-    def of(self, sums: Iterable[Sum]) -> Indices:
-        return np.array([self._column[terms] for terms in sums], dtype=np.intp)
+    def add(self, sums: Iterable[Sum]) -> Indices:
+        return np.array([self._column.setdefault(terms, len(self._column)) for terms in sums], dtype=np.intp)
+
+    @cached_property
+    def _terms(self) -> tuple[Indices, Floats, Indices]:
+        padded = [terms or ((0, 0.0),) for terms in self._column]
+        index, weight = zip(*(term for terms in padded for term in terms), strict=True)
+        return np.array(index), np.array(weight), np.cumsum([0] + [len(terms) for terms in padded[:-1]])
 
     def read(self, meters: Floats, times: Floats) -> Floats:
         """A row for each copy of the meters, taken at the given times. The copies are changed."""
+        index, weight, starts = self._terms
         meters[:, :, AREA] += meters[:, :, LEVEL] * (times[:, None] - meters[:, :, LAST])
-        terms = meters.reshape(len(times), -1)[:, self._index] * self._weight
-        return np.add.reduceat(terms, self._starts, axis=1)
+        return np.add.reduceat(meters.reshape(len(times), -1)[:, index] * weight, starts, axis=1)

@@ -25,12 +25,15 @@ class Options:
     seed: Any = None
     engine: str = "compiled"
     max_events: Any = None
+    jobs: int = 1
+    controls: bool = True
 
     def __post_init__(self) -> None:
         engine = checks.keyword(self.engine, "engine", ENGINES, "engine")
         checks.settle(
             self,
             engine=engine,
+            jobs=checks.whole(self.jobs, "jobs", most=limits.JOBS),
             confidence=_share(self.confidence, "confidence", "0.95 for 95%"),
             seed=fresh_seed() if self.seed is None else checks.whole(self.seed, "seed", least=0, most=2**128),
         )

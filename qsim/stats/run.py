@@ -5,12 +5,15 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from qsim.engines.base import make_engine
-from qsim.plan.draws import Floats
+from qsim.plan.draws import Floats, derive_seed
 from qsim.stats.analysis import BATCHES, Analysis, Analyst
 from qsim.stats.batches import FINER
 from qsim.stats.options import Options
 from qsim.stats.slices import Slices
+from qsim.stats.streams import Streams
 from qsim.stats.warmup import ALWAYS, transient, warmup_slices
 
 FIRST_VISITS = 4000
@@ -30,7 +33,9 @@ class Outcome:
     warmup: float
     time: float
     events: int
-    slices: Floats  # those after the warm-up
+    slices: Floats
+    dropped: int  # the slices of the warm-up
+    ends: Floats  # the time at which each slice ends
 
 
 class Run:
@@ -43,18 +48,25 @@ class Run:
         batches = options.batches or BATCHES[0]
         if options.time is None:
             self._wanted = max(finest, 2 * batches)
-            width = min(FIRST_VISITS, options.max_events / 16) / analyst.plan.pace / self._wanted
+            width = min(FIRST_VISITS, options.max_events / 16) / options.jobs / analyst.plan.pace / self._wanted
         else:
             self._wanted = batches * math.ceil(finest / batches)
-            width = options.time / self._wanted
+            width = options.time / options.jobs / self._wanted
         self._dropped = 0  # in a run of fixed time, the warm-up's slices
-        self.slices = Slices(
-            make_engine(options.engine, analyst.plan, options.seed),
-            analyst.columns,
-            origin=options.warmup or 0.0,
-            width=width,
-            room=2 * self._wanted,
-            budget=options.max_events,
+        self._origin = options.warmup or 0.0
+        seeds = [options.seed, *(derive_seed(options.seed, "stream", number) for number in range(1, options.jobs))]
+        self.slices = Streams(
+            [
+                Slices(
+                    make_engine(options.engine, analyst.plan, seed),
+                    analyst.ledger.columns,
+                    origin=self._origin,
+                    width=width,
+                    room=2 * self._wanted,
+                    budget=max(options.max_events // options.jobs, 1),
+                )
+                for seed in seeds
+            ]
         )
 
     def finish(self) -> Outcome:
@@ -109,14 +121,17 @@ class Run:
             dropped, settled = 0, True
         # A run that can go on grows its batches by running longer. One that cannot must make do with fewer.
         counts = (options.batches,) if options.batches else BATCHES[:2] if stopped == "precision" else BATCHES
+        measured = (len(sums) - dropped) * self.slices.width * options.jobs
         return Outcome(
             analysis=self.analyst.analyse(sums[dropped:], counts),
             stopped=stopped,
             settled=settled,
-            warmup=self.slices.origin + dropped * self.slices.width,
-            time=options.time if stopped == "time" and options.time else (len(sums) - dropped) * self.slices.width,
-            events=self.slices.engine.events,
-            slices=sums[dropped:],
+            warmup=self._origin + dropped * self.slices.width,
+            time=options.time if stopped == "time" and options.time else measured,
+            events=self.slices.events,
+            slices=sums,
+            dropped=dropped,
+            ends=self._origin + self.slices.width * np.arange(1, len(sums) + 1),
         )
 
     def _tick(self) -> None:

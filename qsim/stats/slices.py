@@ -16,7 +16,7 @@ class Slices:
 
     def __init__(self, engine: Engine, columns: Columns, *, origin: float, width: float, room: int, budget: int):
         self.engine = engine
-        self.origin = origin
+        self._origin = origin
         self.width = width
         self._columns = columns
         self._budget = budget
@@ -42,7 +42,7 @@ class Slices:
         shape = self.engine.sums().shape
         scratch = np.empty((min(max(SCRATCH // (shape[0] * shape[1]), 1), 64), *shape))
         while self._filled <= slices:
-            times = self.origin + self.width * np.arange(self._filled, min(slices + 1, self._filled + len(scratch)))
+            times = self._origin + self.width * np.arange(self._filled, min(slices + 1, self._filled + len(scratch)))
             taken = 0
             try:
                 for time in times.tolist():
@@ -65,3 +65,9 @@ class Slices:
             tick()
         tick()
         return True
+
+
+def measured_once(engine: Engine, columns: Columns, warmup: float, time: float, budget: int) -> Floats | None:
+    """The sums of one replication, or None if the budget ran out."""
+    slices = Slices(engine, columns, origin=warmup, width=time, room=1, budget=budget)
+    return slices.sums()[0] if slices.extend(1, lambda: None) else None

@@ -4,13 +4,14 @@ import click
 
 import qsim
 import validation
-from qsim.cli.common import check_outputs, emit, model_options, or_none, output_options, plot_option, run_options
+from qsim.cli.common import check_outputs, emit, jobs_option, model_options, or_none, output_options, plot_option, run_options
 
 
 @click.command("compare")
 @model_options
 @click.option("--method", "methods", multiple=True, callback=or_none, help="May be repeated.  [default: ab, db, rf]")
 @run_options
+@jobs_option
 @output_options
 @plot_option
 def command(

@@ -18,7 +18,7 @@ from qsim.errors import InputError
 @click.option("--seed", type=int, help="[default: the study's, or 1]")
 @click.option("--think", type=float, help="The longest think time in a built-in multiserver study.  [default: 10]")
 @click.option("--precision", type=float, help="Of simulated references.  [default: 0.01]")
-@click.option("--max-events", type=float, metavar="N", help="The budget of each reference.  [default: 1e9]")
+@click.option("--max-events", type=float, metavar="N", help="The budget of each reference.  [default: 5e8]")
 @click.option("--jobs", type=int, help="[default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 def command(source: str, folder: str, no_methods: bool, **options: Any) -> None:

@@ -17,7 +17,7 @@ from qsim.simulation import lower
 from qsim.stats.options import Options
 from validation.measures import DEFAULT_METHODS
 
-BUDGET = 1_000_000_000
+BUDGET = 500_000_000
 
 
 class Case(NamedTuple):

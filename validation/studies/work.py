@@ -1,5 +1,7 @@
 """The work on one case, as a worker does it. It takes and gives plain data."""
 
+import contextlib
+import functools
 import json
 import math
 import numbers
@@ -12,6 +14,7 @@ import qsim
 from analytic.methods import affordable_exact
 from qsim.errors import quietly, quote
 from qsim.formats.files import Model, model_from_data
+from qsim.model import limits
 from qsim.plan.sums import Key
 from qsim.results import Result
 from validation.measures import traffic_ratio
@@ -64,7 +67,7 @@ def work_on(tasks: Sequence[Task], settings: Settings) -> list[Done]:
 def reference(model: Model, seed: int, settings: Settings) -> Record:
     start = time.perf_counter()
     try:
-        result = affordable_exact(model) or qsim.simulate(
+        result = affordable_exact(model, limits.MARKOV_STATES) or qsim.simulate(
             model,
             seed=seed,
             precision=settings.precision,
@@ -106,6 +109,8 @@ def _truth(result: Result, key: Key) -> Record:
 
 def answer(model: Model, method: Method, keys: Mapping[str, Key]) -> Record:
     try:
+        if isinstance(method, str):
+            _load(method)
         start = time.perf_counter()
         found = analytic.solve(model, method) if isinstance(method, str) else method(model)
         seconds = time.perf_counter() - start
@@ -113,6 +118,13 @@ def answer(model: Model, method: Method, keys: Mapping[str, Key]) -> Record:
     except (Exception, SystemExit) as error:  # a method may fail in any way; the study goes on
         what = str(error) if isinstance(error, qsim.InputError) else f"{type(error).__name__}: {error}"
         return {"error": what[:300]}
+
+
+@functools.cache
+def _load(method: str) -> None:
+    """Use a method once, so that loading its libraries is not timed."""
+    with contextlib.suppress(analytic.NotApplicable):
+        analytic.solve(qsim.multiserver(servers=1, population=2, service=1, think=1), method)
 
 
 def _values(found: Any, keys: Mapping[str, Key]) -> dict[str, float]:

@@ -16,12 +16,14 @@ def _record(floats: str = "", longs: str = "", indices: str = "") -> np.dtype[An
     return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
 
 
-STEP = _record(indices="op then meter resource stream target first last")
+STEP = _record("value", indices="op then meter resource stream target first last slot")
 BRANCH = _record("chance", indices="target meter")
 STREAM = _record(indices="next end start meter")
 METER = _record("count total squares area level last")
 RESOURCE = _record(longs="free", indices="head tail")
 JOB = _record("time since", "order", "at meter link")
+MARK = _record("since", indices="meter")
+HISTOGRAM = _record(indices="first first_edge end_edge")
 ENTRY = _record("time", indices="job")
 STATE = _record(
     "now until per_day tuned_at",
@@ -29,7 +31,7 @@ STATE = _record(
     "running head tail spare wanted heaped",
 )
 
-HOLD, ACQUIRE, RELEASE, CHOOSE, SPAWN, STOP = range(6)
+HOLD, ACQUIRE, RELEASE, CHOOSE, SPAWN, STOP, BEGIN, END, TALLY = range(9)
 
 # Why the loop returned to Python.
 REACHED, PAUSED, NEEDS_DRAWS, NEEDS_JOBS = range(4)
@@ -43,7 +45,10 @@ class Machine(NamedTuple):
     draws: Any
     meters: Any
     resources: Any
+    histograms: Any  # by meter
+    table: Any  # the histograms' edges
     jobs: Any
+    marks: Any  # by job and slot
     today: Any
     days: Any
 

@@ -6,7 +6,7 @@ then resumes at the same step.
 
 from numba import uint32
 
-from qsim.engines.compiled import agenda, today
+from qsim.engines.compiled import agenda, spans, today
 from qsim.engines.compiled import layout as op
 from qsim.engines.compiled.layout import Machine, inlined
 from qsim.engines.compiled.parts import append, draw, dry, enter, leave, new_job, next_draw, pop
@@ -100,6 +100,12 @@ def _follow(m: Machine, job: int, now: float) -> int:
                 record.at = at
                 return op.NEEDS_JOBS
             append(m, state, new_job(m, step.target))
+        elif kind == op.BEGIN:
+            spans.begin(m, m.marks[job, step.slot], step.meter, now)
+        elif kind == op.END:
+            spans.end(m, m.marks[job, step.slot], now)
+        elif kind == op.TALLY:
+            spans.tally(m, step.meter, step.value, now)
         else:
             record.link = state.spare
             state.spare = job

@@ -8,7 +8,7 @@ import numpy as np
 from qsim.engines.compiled import layout
 from qsim.engines.compiled.layout import Machine
 from qsim.plan.builder import Plan
-from qsim.plan.sums import CLOCK
+from qsim.plan.steps import SLOTS
 
 BLOCK = 8192  # draws fetched at a time, at most
 ALL_BLOCKS = 2**21
@@ -22,7 +22,12 @@ def pack(plan: Plan) -> Machine:
     streams["start"] = streams["next"] = streams["end"] = np.arange(len(streams)) * block
     streams["meter"] = [stream.meter for stream in plan.streams]
     meters = np.zeros(len(plan.meters), layout.METER)
-    meters["level"][CLOCK] = 1.0
+    meters["level"][plan.raised] = 1.0
+    table: list[float] = []
+    histograms = np.zeros(len(plan.meters), layout.HISTOGRAM)
+    for meter, (edges, first) in plan.histograms.items():
+        histograms[meter] = (first, len(table), len(table) + len(edges))
+        table += edges
     resources = np.zeros(len(plan.resources), layout.RESOURCE)
     resources["free"] = [min(resource.capacity, PLENTY) for resource in plan.resources]
 
@@ -40,7 +45,10 @@ def pack(plan: Plan) -> Machine:
         draws=np.empty(len(streams) * block),
         meters=meters,
         resources=resources,
+        histograms=histograms,
+        table=np.array(table, float),
         jobs=jobs,
+        marks=np.zeros((0, SLOTS), layout.MARK),
         today=np.array([(np.inf, 0)], layout.ENTRY),
         days=np.zeros(2 ** max(len(firsts).bit_length() - 1, 10), np.uint32),
     )
@@ -50,12 +58,16 @@ def pack(plan: Plan) -> Machine:
 def with_spare_jobs(machine: Machine, more: int) -> Machine:
     """A machine with room for `more` jobs. It must have no spare one."""
     first = len(machine.jobs)
-    jobs = np.concatenate([machine.jobs, np.zeros(more, layout.JOB)], dtype=layout.JOB)
-    jobs["link"][first:-1] = np.arange(first + 1, len(jobs))
+    grown = {name: _longer(getattr(machine, name), first + more) for name in ("jobs", "marks", "today")}
+    grown["jobs"]["link"][first:-1] = np.arange(first + 1, first + more)
     machine.state["spare"] = first
-    today = np.zeros(len(jobs) + 3, layout.ENTRY)
-    today[: len(machine.today)] = machine.today
-    return machine._replace(jobs=jobs, today=today)
+    return machine._replace(**grown)
+
+
+def _longer(array: Any, length: int) -> Any:
+    longer = np.zeros((length, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer
 
 
 def _steps(plan: Plan) -> tuple[Any, Any]:

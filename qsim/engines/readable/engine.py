@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import simpy
 
-from qsim.engines.readable.parts import Job, Meter, draws
+from qsim.engines.readable.meters import Meters
+from qsim.engines.readable.parts import Job, draws
 from qsim.engines.readable.resources import Pool
 from qsim.plan import steps
 from qsim.plan.builder import Plan
@@ -25,9 +26,7 @@ class SimpyEngine:
         self.events = 0
         self.pools = [Pool(self.env, resource) for resource in plan.resources]
         self.streams = [draws(stream, seed) for stream in plan.streams]
-        self.meters = [Meter() for _ in plan.meters]
-        self.meters[CLOCK].level = 1.0
-        self.trace: list[tuple[float, int, int, str]] | None = [] if tracing else None
+        self.meters = Meters(self.env, plan, tracing)
         firsts = [first for first, jobs in plan.starts for _ in range(jobs)]
         for customer, first in enumerate(firsts):
             self.start(Job(customer), first)
@@ -36,29 +35,35 @@ class SimpyEngine:
         """The life of one job, from the step numbered `at`."""
         if turn:
             yield turn
-        env = self.env
+        env, meters = self.env, self.meters
         while True:
             step = self.plan.steps[at]
             at = step.then
             match step:
                 case steps.Hold():
                     duration = self.draw(step.stream)
-                    self.enter(job, step.meter)
+                    meters.enter(job, step.meter)
                     if env.now + duration > env.now:
                         yield env.timeout(duration)
                         self.events += 1
-                    self.leave(job)
+                    meters.leave(job)
                 case steps.Acquire():
-                    self.enter(job, step.meter)
+                    meters.enter(job, step.meter)
                     if turn := self.pools[step.resource].request():
                         yield turn
-                    self.leave(job)
+                    meters.leave(job)
                 case steps.Release():
                     self.pools[step.resource].release()
                 case steps.Choose():
                     at = self.choose(step)
                 case steps.Spawn():
                     self.start(Job(job.customer), step.target)
+                case steps.Begin():
+                    meters.begin(job, step.slot, step.meter)
+                case steps.End():
+                    meters.end(job, step.slot)
+                case steps.Tally():
+                    meters.tally(step.meter, step.value)
                 case steps.Stop():
                     return
 
@@ -80,19 +85,6 @@ class SimpyEngine:
         self.meters[branch.meter].count += 1
         return branch.target
 
-    def enter(self, job: Job, meter: int) -> None:
-        job.meter, job.since = meter, self.env.now
-        self.meters[meter].shift(job.since, +1)
-        if self.trace is not None:
-            self.trace.append((job.since, job.customer, meter, "begin"))
-
-    def leave(self, job: Job) -> None:
-        now, meter = self.env.now, self.meters[job.meter]
-        meter.shift(now, -1)
-        meter.add(now - job.since)
-        if self.trace is not None:
-            self.trace.append((now, job.customer, job.meter, "end"))
-
     def advance(self, until: float, events: int) -> bool:
         env = self.env
         while (time := env.peek()) <= until:
@@ -102,4 +94,4 @@ class SimpyEngine:
         return True
 
     def sums(self) -> Floats:
-        return np.array([(m.count, m.total, m.squares, m.area, m.level, m.last) for m in self.meters])
+        return self.meters.sums()

@@ -1,33 +1,12 @@
-"""Jobs, meters and random streams, as the SimPy engine keeps them."""
+"""Jobs and random streams, as the SimPy engine keeps them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from qsim.plan.builder import Stream
 from qsim.plan.draws import filler
-
-
-@dataclass(slots=True)
-class Meter:
-    """Adds up the stays of jobs in one place."""
-
-    count: float = 0.0
-    total: float = 0.0
-    squares: float = 0.0
-    area: float = 0.0
-    level: float = 0.0
-    last: float = 0.0
-
-    def shift(self, now: float, change: int) -> None:
-        self.area += self.level * (now - self.last)
-        self.last = now
-        self.level += change
-
-    def add(self, value: float) -> None:
-        self.count += 1
-        self.total += value
 
 
 @dataclass(slots=True, eq=False)
@@ -37,6 +16,7 @@ class Job:
     customer: int
     meter: int = 0  # where it is spending its time
     since: float = 0.0
+    spans: dict[int, tuple[int, float]] = field(default_factory=dict)  # (meter, since) by slot
 
 
 def draws(stream: Stream, seed: int) -> Iterator[float]:

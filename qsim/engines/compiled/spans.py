@@ -1,0 +1,53 @@
+"""Spans, levels and their histograms."""
+
+from typing import Any
+
+from numba import int64
+
+from qsim.engines.compiled.layout import Machine, inlined
+from qsim.engines.compiled.parts import shift
+
+
+@inlined
+def _bin(m: Machine, histogram: Any, value: float) -> Any:
+    low, high = int64(histogram.first_edge), int64(histogram.end_edge)
+    while low < high:
+        middle = (low + high) >> 1
+        if m.table[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return m.meters[histogram.first + low - histogram.first_edge]
+
+
+@inlined
+def _observe(meter: Any, value: float) -> None:
+    meter.count += 1.0
+    meter.total += value
+    meter.squares += value * value
+
+
+@inlined
+def begin(m: Machine, mark: Any, meter: int, now: float) -> None:
+    mark.meter, mark.since = meter, now
+    shift(m.meters[meter], now, 1.0)
+
+
+@inlined
+def end(m: Machine, mark: Any, now: float) -> None:
+    meter, histogram = m.meters[mark.meter], m.histograms[mark.meter]
+    mark.meter = 0
+    shift(meter, now, -1.0)
+    _observe(meter, now - mark.since)
+    if histogram.first:
+        _observe(_bin(m, histogram, now - mark.since), now - mark.since)
+
+
+@inlined
+def tally(m: Machine, index: int, change: float, now: float) -> None:
+    meter, histogram = m.meters[index], m.histograms[index]
+    if histogram.first:
+        shift(_bin(m, histogram, meter.level), now, -1.0)
+        shift(_bin(m, histogram, meter.level + change), now, 1.0)
+    shift(meter, now, change)
+    meter.count += change >= 0

@@ -1,0 +1,91 @@
+"""What the SimPy engine adds up, and its trace."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+
+import numpy as np
+import simpy
+
+from qsim.engines.readable.parts import Job
+from qsim.plan.builder import Plan
+from qsim.plan.draws import Floats
+from qsim.plan.sums import NOWHERE
+
+
+@dataclass(slots=True)
+class Meter:
+    """Adds up the stays of jobs in one place."""
+
+    count: float = 0.0
+    total: float = 0.0
+    squares: float = 0.0
+    area: float = 0.0
+    level: float = 0.0
+    last: float = 0.0
+
+    def shift(self, now: float, change: float) -> None:
+        self.area += self.level * (now - self.last)
+        self.last = now
+        self.level += change
+
+    def add(self, value: float) -> None:
+        self.count += 1
+        self.total += value
+
+    def observe(self, value: float) -> None:
+        self.add(value)
+        self.squares += value * value
+
+
+class Meters(list[Meter]):
+    def __init__(self, env: simpy.Environment, plan: Plan, tracing: bool) -> None:
+        super().__init__(Meter() for _ in plan.meters)
+        for meter in plan.raised:
+            self[meter].level = 1.0
+        self.env = env
+        self.histograms = plan.histograms
+        self.trace: list[tuple[float, int, int, str]] | None = [] if tracing else None
+
+    def enter(self, job: Job, meter: int) -> None:
+        job.meter, job.since = meter, self.env.now
+        self[meter].shift(job.since, +1)
+        self._note(job, meter, "begin")
+
+    def leave(self, job: Job) -> None:
+        now, meter = self.env.now, self[job.meter]
+        meter.shift(now, -1)
+        meter.add(now - job.since)
+        self._note(job, job.meter, "end")
+
+    def begin(self, job: Job, slot: int, meter: int) -> None:
+        job.spans[slot] = (meter, self.env.now)
+        self[meter].shift(self.env.now, +1)
+        self._note(job, meter, "begin")
+
+    def end(self, job: Job, slot: int) -> None:
+        now = self.env.now
+        meter, since = job.spans.pop(slot, (NOWHERE, now))
+        self[meter].shift(now, -1)
+        self[meter].observe(now - since)
+        if meter in self.histograms:
+            self._bin(meter, now - since).observe(now - since)
+        self._note(job, meter, "end")
+
+    def tally(self, meter: int, change: float) -> None:
+        now, level = self.env.now, self[meter].level
+        if meter in self.histograms:
+            self._bin(meter, level).shift(now, -1)
+            self._bin(meter, level + change).shift(now, +1)
+        self[meter].shift(now, change)
+        self[meter].count += change >= 0
+
+    def _bin(self, meter: int, value: float) -> Meter:
+        edges, first = self.histograms[meter]
+        return self[first + bisect_left(edges, value)]
+
+    def _note(self, job: Job, meter: int, event: str) -> None:
+        if self.trace is not None:
+            self.trace.append((self.env.now, job.customer, meter, event))
+
+    def sums(self) -> Floats:
+        return np.array([(m.count, m.total, m.squares, m.area, m.level, m.last) for m in self])

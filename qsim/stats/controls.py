@@ -1,0 +1,103 @@
+"""Control variates from the draws themselves.
+
+For each random step, the sum of (draw − mean) has mean 0, and tells how lucky a batch was. Regressing the batches on
+those sums removes the luck (Lavenberg and Welch, 1981). Every sum of a run is corrected with the same weights, so
+totals still add up.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qsim.plan.builder import Plan
+from qsim.plan.draws import Floats
+from qsim.plan.steps import Choose
+from qsim.plan.sums import Sum, count, scaled, total
+from qsim.stats import batches
+
+DRAWS_A_BATCH = 30  # times the scv: fewer, and a control is too far from normal
+BATCHES_A_CONTROL = 5
+MOST_CANDIDATES = 100
+
+
+class Control(NamedTuple):
+    luck: Sum
+    draws: Sum
+    least: float
+
+
+def controls_of(plan: Plan) -> list[Control]:
+    found = [
+        Control(
+            total(stream.meter) + scaled(count(stream.meter), -stream.time.mean),
+            count(stream.meter),
+            DRAWS_A_BATCH * max(stream.time.scv, 1),
+        )
+        for stream in plan.streams
+        if stream.time and stream.time.random
+    ]
+    for step in plan.steps:
+        if isinstance(step, Choose) and len(step.branches) <= MOST_CANDIDATES:
+            tosses = count(*(branch.meter for branch in step.branches))
+            for branch in step.branches[:-1]:
+                rarer = max(min(branch.chance, 1 - branch.chance), 1e-300)
+                luck = count(branch.meter) + scaled(tosses, -branch.chance)
+                found.append(Control(luck, tosses, DRAWS_A_BATCH / rarer))
+    return found
+
+
+def condense(luck: Floats, targets: Floats, groups: int) -> Floats:
+    """A few controls for each of `groups` batches, from the slices of many.
+
+    Too many controls would use up the degrees of freedom, so they are blended into those that best predict the
+    `targets`. The blend is fitted to how slices differ within their batches. That is independent of the batch sums,
+    so the regression that follows keeps its degrees of freedom.
+    """
+    room = groups // BATCHES_A_CONTROL
+    summed = batches.group(luck, groups)
+    if luck.shape[1] <= room:
+        return summed
+    if len(luck) < 2 * groups:
+        return summed[:, :0]
+    inputs, spread = _within(luck, groups)
+    outputs, _ = _within(np.nan_to_num(targets), groups)
+    kept = np.argsort(-np.abs(inputs.T @ outputs).max(axis=1), kind="stable")[:MOST_CANDIDATES]
+    inputs = inputs[:, kept]
+    ridge = np.eye(len(kept)) * len(kept) / len(inputs)
+    slopes = np.linalg.solve(inputs.T @ inputs + ridge, inputs.T @ outputs)
+    _, strength, directions = np.linalg.svd(inputs @ slopes, full_matrices=False)
+    chosen = directions[:room][strength[:room] > 1e-3 * strength[0]]
+    return (summed / spread)[:, kept] @ slopes @ chosen.T
+
+
+def _within(slices: Floats, groups: int) -> tuple[Floats, Floats]:
+    """Each slice less its batch's mean, scaled to unit columns, and the scales."""
+    sizes = batches.group(np.ones(len(slices), int), groups)
+    apart = slices - np.repeat(batches.group(slices, groups) / sizes[:, None], sizes, axis=0)
+    spread = np.linalg.norm(apart, axis=0)
+    spread[spread == 0] = 1
+    return apart / spread, spread
+
+
+class Fit(NamedTuple):
+    mean: Floats
+    half_width: Floats
+    residuals: Floats
+    controls: int
+
+
+def regress(top: Floats, bottom: Floats, luck: Floats, confidence: float) -> Fit:
+    """Ratios with the luck taken out. With b batches and q controls, the intervals have b − q − 1 degrees of freedom."""
+    size = np.linalg.norm(luck, axis=0)
+    basis, strength, _ = np.linalg.svd(luck / np.where(size > 0, size, 1), full_matrices=False)
+    design = np.column_stack([np.ones(len(top)), basis[:, strength > 1e-8]])
+    inverse = np.linalg.pinv(design)
+    weights = inverse[0]  # the intercept is this blend of the batches
+    base = weights @ bottom
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = np.where(base > 0, weights @ top / base, np.nan)
+        errors = (top - mean * bottom) / base
+    residuals = errors - design @ (inverse @ errors)
+    freedom = len(top) - design.shape[1]
+    variance = (residuals**2).sum(axis=0) / freedom * (weights @ weights)
+    return Fit(mean, batches.student(confidence, freedom) * np.sqrt(variance), residuals, design.shape[1] - 1)

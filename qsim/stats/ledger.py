@@ -1,0 +1,97 @@
+"""Which columns of the slices each measure reads, and what it needs beyond a plain ratio."""
+
+import numpy as np
+
+from qsim.plan.builder import Plan
+from qsim.plan.draws import Floats
+from qsim.plan.sums import TIME, Congestion, Percentile, Sum, count, squares, total
+from qsim.stats import batches
+from qsim.stats.columns import Columns, Indices
+from qsim.stats.controls import controls_of
+from qsim.stats.quantiles import quantile
+
+FEWEST = 10  # observations, below which no interval is given
+NO_CONGESTION = Congestion(0.0, 0.0, ())
+
+
+class Ledger:
+    def __init__(self, plan: Plan, use_controls: bool) -> None:
+        self._plan = plan
+        measures = plan.measures
+        self.columns = Columns()
+        place = self.columns.add
+        self.time = place([TIME])[0]
+        self.top = place(measure.top for measure in measures)
+        self.bottom = place(measure.bottom for measure in measures)
+        self.series = place(terms for _, _, terms in plan.series)
+        position = {measure.key: index for index, measure in enumerate(measures)}
+        self.floor = np.array([position[measure.floor or measure.key] for measure in measures])
+
+        self._seen = place(measure.seen for measure in measures)
+        self._counted = np.array([bool(measure.seen) for measure in measures])
+        self._empty = np.array([not measure.top for measure in measures])
+        self._most = np.array([measure.most for measure in measures])
+        self._variances = np.flatnonzero([bool(measure.about) for measure in measures])
+        self._about = place(measures[index].about for index in self._variances)
+        self._percentiles = [
+            (index, measure.percentile, np.array([place(sums) for sums in _bins(measure.percentile)]))
+            for index, measure in enumerate(measures)
+            if measure.percentile
+        ]
+
+        congestion = [measure.congestion or NO_CONGESTION for measure in measures]
+        self._saturation = place(spell.saturation for spell in congestion)
+        self._gap = np.array([spell.gap for spell in congestion])
+        self._crowd = np.array([spell.crowd for spell in congestion])
+        self._worth = np.array([spell.gap if spell.worth is None else spell.worth for spell in congestion])
+
+        self._quotas = place(quota.seen for quota in plan.quotas)
+        self._least = np.array([quota.least for quota in plan.quotas])
+        controls = controls_of(plan) if use_controls else []
+        self._luck = place(control.luck for control in controls)
+        self._draws = place(control.draws for control in controls)
+        self._least_draws = np.array([control.least for control in controls])
+
+    def ratios(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Every measure's top and bottom. A variance's top is the squares about the whole run's mean."""
+        top, bottom = rows[:, self.top], rows[:, self.bottom]
+        if len(self._variances):
+            values, counts = rows[:, self._about], bottom[:, self._variances]
+            centre = values.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+            top[:, self._variances] += centre * (centre * counts - 2 * values)
+        return top, bottom
+
+    def usable_controls(self, grouped: Floats) -> Indices:
+        return self._luck[grouped[:, self._draws].mean(axis=0) >= self._least_draws]
+
+    def complete(self, mean: Floats, width: Floats, grouped: Floats, confidence: float) -> tuple[Floats, Floats]:
+        """Fill in the percentiles, and allow for what the run has seen too little of."""
+        totals = grouped.sum(axis=0)
+        time, visits = totals[self.time], totals[self.bottom]
+        idle = np.maximum(1 - totals[self._saturation] / time, 1e-6)
+        # A spell delays those who arrive during it, and lasts longer the fuller the station is.
+        delayed = np.minimum(self._crowd, (1 + visits / time * self._gap) / idle**2)
+        spell = self._worth * delayed / np.where(visits > 0, visits, 1)
+        mean, width = np.clip(mean, 0, self._most), batches.widened_for_rarity(width, spell, confidence)
+        for index, wanted, (counts, *moments) in self._percentiles:
+            edges, sums = np.array(wanted.edges), totals[np.array(moments)]
+            mean[index], width[index] = quantile(wanted.share, edges, grouped[:, counts], sums, confidence)
+        width[self._counted & (totals[self._seen] < FEWEST)] = np.inf
+        width[self._empty] = 0.0
+        width[np.isnan(mean)] = np.nan
+        return mean, width
+
+    def shortfall(self, totals: Floats) -> tuple[str, float]:
+        """The quota that is furthest from being met, and how many times longer the run must be to meet it."""
+        seen = totals[self._quotas]
+        growth = self._least / np.maximum(seen, 0.5)
+        if not len(growth) or growth.max() <= 1:
+            return "", 1.0
+        worst = int(growth.argmax())
+        quota = self._plan.quotas[worst]
+        return f"only {seen[worst]:,.0f} {quota.what} were measured; {quota.least:,.0f} are needed", float(growth[worst])
+
+
+def _bins(percentile: Percentile) -> list[list[Sum]]:
+    bins = [[first + at for first in percentile.firsts] for at in range(len(percentile.edges) + 1)]
+    return [[column(*meters) for meters in bins] for column in (count, total, squares)]

@@ -1,0 +1,46 @@
+"""Percentiles from histograms."""
+
+import math
+
+import numpy as np
+
+from qsim.plan.draws import Floats
+from qsim.stats import batches
+
+
+def quantile(share: float, edges: Floats, counts: Floats, moments: Floats, confidence: float) -> tuple[float, float]:
+    """The value that this share of the observations does not exceed, and its half-width.
+
+    `counts` has a row for each batch and a column for each bin. The first bin holds exact zeros, and the last all that
+    is above the last edge. `moments` holds each bin's total and sum of squares. The interval is Woodruff's: batch
+    means give one for the share below the estimate, which the histogram turns back into values.
+    """
+    filled = counts.sum(axis=0)
+    if not filled.any():
+        return math.nan, math.nan
+    below = np.cumsum(filled) / filled.sum()
+
+    def locate(level: float) -> tuple[int, float, float]:
+        """The bin in which the level falls, how far into it, and the value there."""
+        at = min(int(np.searchsorted(below, max(level, 1e-300))), len(edges))
+        if at == 0 or at == len(edges) or level >= 1:
+            return at, 1.0, 0.0 if at == 0 and level < 1 else math.inf
+        part = max(level - below[at - 1], 0) / (below[at] - below[at - 1])
+        return at, part, float(edges[at - 1] + part * (edges[at] - edges[at - 1]))
+
+    at, part, value = locate(share)
+    if value == math.inf:
+        return float(edges[-1]), math.inf
+    under = counts[:, :at].sum(axis=1) + part * counts[:, at]
+    _, residuals = batches.ratio(under[:, None], counts.sum(axis=1)[:, None])
+    slack = float(batches.half_width(residuals, confidence)[0])
+    low, high = locate(share - slack)[2], locate(share + slack)[2]
+    width = high - value if low == value or high == math.inf else (high - low) / 2
+    return value, math.hypot(width, _unevenness(edges, at, moments[:, at] / filled[at]) if at else 0.0)
+
+
+def _unevenness(edges: Floats, at: int, moments: Floats) -> float:
+    """How far interpolation may be off because the bin is not evenly filled, as when many times are equal."""
+    width, middle = edges[at] - edges[at - 1], (edges[at] + edges[at - 1]) / 2
+    spread = math.sqrt(12 * max(moments[1] - moments[0] ** 2, 0))
+    return float(min(2 * abs(moments[0] - middle) + abs(spread - width) / 2, width))

@@ -1,0 +1,206 @@
+"""Repeat a run with independent seeds, and count how often its interval holds the truth."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+import qsim
+from analytic.methods import affordable_exact
+from qsim.errors import InputError, quietly, warn
+from qsim.formats import disk
+from qsim.formats.files import Model, model_data
+from qsim.model import checks, limits
+from qsim.plan.draws import derive_seed
+from qsim.plan.sums import Key
+from qsim.progress import progress_bar
+from qsim.report import Report
+from qsim.results import Result, Row
+from qsim.simulation import lower
+from qsim.stats.options import BUDGET, Options, select
+from validation.intervals.estimators import ESTIMATORS, Design, Trial, run_trials
+from validation.workers import spread, workers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SWEEPS = ("precision", "time", "warmup", "batches", "confidence")
+LONGER = 100  # how many times longer a run must be to stand for the truth
+
+
+class Line(NamedTuple):
+    estimator: str
+    metric: str
+    precision: float | None
+    time: float | None
+    warmup: float | None
+    batches: int | None
+    confidence: float
+    runs: int
+    coverage: float
+    low: float  # the 95% Clopper-Pearson interval of the coverage
+    high: float
+    bias: float
+    half_width: float
+    events: float
+    seconds: float
+    short: int  # runs that ended untrusted, or with an infinite interval
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage(Report):
+    """`truth` is the exact result, or else a far longer run."""
+
+    columns = Line._fields
+    rows: tuple[Line, ...] = field(repr=False)
+    truth: Result = field(repr=False)
+    seed: int
+    complete: bool
+    _design: Design = field(repr=False)
+    _trials: Sequence[Sequence[Trial]] = field(repr=False)
+
+    @property
+    def trusted(self) -> bool:
+        return self.complete and self.truth.trusted
+
+    def summary(self) -> str:
+        truth = "exact" if self.truth.exact else f"not exact, but a far longer run ({self.truth.summary()})"
+        return f"seed {self.seed}; the truth is {truth}"
+
+    def _facts(self) -> dict[str, Any]:
+        return {"model": model_data(self._design.model), "seed": self.seed, "truth": self.truth.to_dict()}
+
+    def plot(self, path: disk.PathLike | None = None) -> "Figure":
+        """Draw the first metric's intervals, coverage by run length, autocorrelation and warm-up.
+
+        The second and last of these need short runs of their own, which are made now.
+        """
+        from qsim import figures
+        from validation.intervals.plots import plot_coverage
+
+        return figures.finish(plot_coverage(self._design, self._trials, self.truth), path)
+
+
+def coverage(
+    model: Model,
+    *,
+    runs: int = 200,
+    metrics: Iterable[str | Key] | None = None,
+    estimators: Iterable[str] | None = None,
+    sweep: Mapping[str, Iterable[float]] | None = None,
+    stop_on: Sequence[str | Key] | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Coverage:
+    """Measure the coverage, bias, width and cost of intervals. Other options are those of `qsim.simulate`.
+
+    `metrics` defaults to those that a run stops on. `estimators` are any of `default`, `batch-means` (no control
+    variates), `overlapping`, `replications` and `naive`. `sweep` gives lists for any of `precision`, `time`,
+    `warmup`, `batches` and `confidence`.
+    """
+    runs = checks.whole(runs, "runs", least=2, most=limits.CASES)
+    seed = Options(**options).seed
+    points = _points(options | {"seed": seed}, sweep or {})
+    checks.whole(runs * len(points), "runs", most=limits.CASES)
+    measures = lower(model).measures
+    select(measures, stop_on, "stop_on")
+    keys = [measures[index].key for index in select(measures, stop_on if metrics is None else metrics, "metrics")]
+    keys.sort(key=lambda key: (key[3] != "wait", key[2] != "all"))
+    names = [estimators] if isinstance(estimators, str) else estimators or ["default"]
+    design = Design(model, keys, [checks.keyword(name, "estimator", ESTIMATORS, "estimators") for name in names], stop_on)
+
+    seeds = {derive_seed(seed, "run", number): number for number in range(runs)}
+    wanted = [dataclasses.replace(point, seed=each) for each in seeds for point in points]
+    trials: list[Trial] = []
+    with workers(jobs) as pool, progress_bar("repeating", progress) as bar:
+        truth = _truth(design, points, seed)
+        try:
+            for done in spread(pool, run_trials, wanted, design):
+                trials += done
+                if bar:
+                    bar(len(trials) / len(wanted), f"{len(trials):,} of {len(wanted):,} runs")
+        except KeyboardInterrupt:
+            if not trials:
+                raise
+            warn(f"interrupted after {len(trials):,} runs")
+    trials.sort(key=lambda trial: seeds[trial.options.seed])
+    groups: dict[Options, list[Trial]] = {point: [] for point in points}
+    for trial in trials:
+        groups[dataclasses.replace(trial.options, seed=seed)].append(trial)
+    filled = [group for group in groups.values() if group]
+    rows = tuple(line for group in filled for line in lines(design, group, truth))
+    return Coverage(rows, truth, seed, len(trials) == len(wanted), design, filled)
+
+
+def _points(options: Mapping[str, Any], sweep: Mapping[str, Iterable[float]]) -> list[Options]:
+    swept = {name: checks.items(values, "sweep", name) for name, values in checks.fields(sweep, SWEEPS, "sweep").items()}
+    if not all(swept.values()):
+        raise InputError("has an empty list; give at least one value", "sweep")
+    changes = (dict(zip(swept, values, strict=True)) for values in itertools.product(*swept.values()))
+    return list(dict.fromkeys(Options(**{**options, **change}) for change in changes))
+
+
+def _truth(design: Design, points: Sequence[Options], seed: int) -> Result:
+    with quietly():
+        if exact := affordable_exact(design.model, limits.MARKOV_STATES):
+            return exact
+        common: Any = {"seed": derive_seed(seed, "truth"), "stop_on": design.keys, "max_events": BUDGET["compiled"]}
+        precision = min((point.precision for point in points if point.time is None), default=0.1) / math.sqrt(LONGER)
+        truth = qsim.simulate(design.model, precision=precision, **common)
+        longest = LONGER * max(point.time or 0 for point in points)
+        if truth.trusted and longest > (truth.time or 0):
+            truth = qsim.simulate(design.model, time=longest, **common)
+    if truth.stopped == "interrupted":
+        raise KeyboardInterrupt
+    if not truth.trusted:
+        warn(f"the run that stands for the truth is less than {LONGER} times longer, so coverage will read low")
+    return truth
+
+
+def true_row(truth: Result, key: Key) -> Row:
+    return truth.get(key[1], key[3], key[2], kind=key[0])
+
+
+def lines(design: Design, trials: Sequence[Trial], truth: Result) -> Iterable[Line]:
+    options = trials[0].options
+    for estimator, (index, key) in itertools.product(design.estimators, enumerate(design.keys)):
+        found = [trial.intervals[estimator] for trial in trials]
+        true = true_row(truth, key).mean
+        errors = np.array([each.mean[index] for each in found]) - true
+        widths = np.array([each.half_width[index] for each in found])
+        if estimator == "naive" and np.isnan(widths).all():
+            continue  # a time average has no visits to take as independent
+        hits, runs = int((np.abs(errors) <= widths + 1e-12 * abs(true)).sum()), len(found)
+        yield Line(
+            estimator,
+            ".".join(key[1:]),
+            options.precision,
+            options.time,
+            options.warmup,
+            options.batches,
+            options.confidence,
+            runs,
+            hits / runs,
+            *binomial_interval(hits, runs),
+            _finite_mean(errors),
+            _finite_mean(widths),
+            sum(each.events for each in found) / runs,
+            sum(each.seconds for each in found) / runs,
+            sum(not (each.trusted and math.isfinite(width)) for each, width in zip(found, widths, strict=True)),
+        )
+
+
+def _finite_mean(values: Any) -> float:
+    return float(values[np.isfinite(values)].mean()) if np.isfinite(values).any() else math.nan
+
+
+def binomial_interval(hits: int, runs: int) -> tuple[float, float]:
+    low = special.betaincinv(hits, runs - hits + 1, 0.025) if hits else 0.0
+    high = special.betaincinv(hits + 1, runs - hits, 0.975) if hits < runs else 1.0
+    return float(low), float(high)

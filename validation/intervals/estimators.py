@@ -1,0 +1,147 @@
+"""One run of a coverage study, and the intervals that different estimators make of it."""
+
+import dataclasses
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qsim.engines.base import make_engine
+from qsim.formats.files import Model
+from qsim.plan.draws import Floats, derive_seed
+from qsim.plan.extras import Extras
+from qsim.plan.sums import Key
+from qsim.results import GOOD_ENDINGS
+from qsim.simulation import lower
+from qsim.stats import batches
+from qsim.stats.analysis import Analyst
+from qsim.stats.options import Options, select
+from qsim.stats.run import Outcome, Run
+from qsim.stats.slices import measured_once
+
+ESTIMATORS = ("default", "batch-means", "overlapping", "replications", "naive")
+REPLICATIONS = 10
+LAGS = 10
+CHUNK_SECONDS = 0.5
+
+
+class Design(NamedTuple):
+    model: Model
+    keys: Sequence[Key]
+    estimators: Sequence[str]
+    stop_on: Sequence[str | Key] | None
+
+
+class Intervals(NamedTuple):
+    """One run's estimate and half-width for each metric."""
+
+    mean: Floats
+    half_width: Floats
+    events: int
+    seconds: float
+    trusted: bool
+
+
+class Trial(NamedTuple):
+    options: Options
+    intervals: dict[str, Intervals]
+    time: float
+    correlation: Floats  # of the first metric's batch means, by lag
+
+
+def run_trials(wanted: Sequence[Options], design: Design) -> list[Trial]:
+    """Do trials for about half a second. The caller resends the rest."""
+    deadline = time.monotonic() + CHUNK_SECONDS
+    trials = []
+    for options in wanted:
+        trials.append(_trial(design, options))
+        if time.monotonic() > deadline:
+            break
+    return trials
+
+
+class _Measured:
+    """A finished run. Estimators other than the default share one that has no control variates."""
+
+    def __init__(self, design: Design, options: Options) -> None:
+        start = time.perf_counter()
+        naive = "naive" in design.estimators
+        plan = lower(design.model, Extras(names=("variance",) if naive else ()))
+        self.position = {measure.key: index for index, measure in enumerate(plan.measures)}
+        self.keys, self.options = design.keys, options
+        self.chosen = [self.position[key] for key in design.keys]
+        self.analyst = Analyst(plan, select(plan.measures, design.stop_on, "stop_on"), options.confidence, options.controls)
+        self.outcome: Outcome = Run(self.analyst, options).finish()
+        if self.outcome.stopped == "interrupted":
+            raise KeyboardInterrupt
+        self.top, self.bottom = self._ratios(self.outcome.slices[self.outcome.dropped :])
+        analysis = self.outcome.analysis
+        self.own = Intervals(
+            analysis.mean[self.chosen],
+            analysis.half_width[self.chosen],
+            self.outcome.events,
+            time.perf_counter() - start,
+            self.outcome.stopped in GOOD_ENDINGS,
+        )
+
+    def _ratios(self, rows: Floats) -> tuple[Floats, Floats]:
+        ledger = self.analyst.ledger
+        return rows[:, ledger.top[self.chosen]], rows[:, ledger.bottom[self.chosen]]
+
+    def overlapping(self) -> Intervals:
+        """Meketon and Schmeiser's estimator: every window of a batch's length, with 1.5 times the degrees of freedom."""
+        count, slices = self.outcome.analysis.batches, len(self.top)
+        size = slices // count
+        running = np.cumsum(np.pad(batches.ratio(self.top, self.bottom)[1], ((1, 0), (0, 0))), axis=0)
+        windows = (running[size:] - running[:-size]) / size
+        variance = (windows**2).mean(axis=0) * size / (slices - size)
+        freedom = 1.5 * (slices / size - 1)
+        return self.own._replace(half_width=batches.student(self.options.confidence, freedom) * np.sqrt(variance))
+
+    def replications(self) -> Intervals:
+        """The same measured time, split over independent runs that each pay for the warm-up."""
+        start, options, count = time.perf_counter(), self.options, self.options.batches or REPLICATIONS
+        rows, events = [], 0
+        for number in range(count):
+            engine = make_engine(options.engine, self.analyst.plan, derive_seed(options.seed, "replication", number))
+            lengths = (self.outcome.warmup, self.outcome.time / count)
+            rows.append(measured_once(engine, self.analyst.ledger.columns, *lengths, options.max_events))
+            events += engine.events
+        if any(row is None for row in rows):
+            return Intervals(self.own.mean * np.nan, self.own.mean * np.nan, events, 0.0, False)
+        mean, residuals = batches.ratio(*self._ratios(np.array(rows)))
+        width = batches.half_width(residuals, options.confidence)
+        return Intervals(mean, width, events, time.perf_counter() - start, self.own.trusted)
+
+    def naive(self) -> Intervals:
+        """Visits taken as independent: times with their own variance, and a throughput as a Poisson count."""
+        size = np.maximum(self.bottom.sum(axis=0), 1e-300)
+        variances = [
+            mean if key[3] == "throughput" else self._variance((*key[:3], f"{key[3]}_variance"))
+            for key, mean in zip(self.keys, self.own.mean, strict=True)
+        ]
+        return self.own._replace(half_width=batches.student(self.options.confidence, 1e9) * np.sqrt(variances / size))
+
+    def _variance(self, key: Key) -> float:
+        return float(self.outcome.analysis.mean[self.position[key]]) if key in self.position else np.nan
+
+    def correlation(self) -> Floats:
+        count = self.outcome.analysis.batches
+        if count < 2:
+            return np.full(LAGS, np.nan)
+        residuals = batches.ratio(*(batches.group(part[:, :1], count) for part in (self.top, self.bottom)))[1]
+        return np.array([batches.autocorrelation(residuals, lag)[0] if lag < count else np.nan for lag in range(1, LAGS + 1)])
+
+
+def _trial(design: Design, options: Options) -> Trial:
+    intervals = {}
+    if "default" in design.estimators:
+        run = _Measured(design, options)
+        intervals["default"] = run.own
+    if others := [name for name in design.estimators if name != "default"]:
+        run = _Measured(design, dataclasses.replace(options, controls=False))
+        for name in others:
+            usable = name != "batch-means" and run.outcome.analysis.batches > 1
+            intervals[name] = getattr(run, name)() if usable else run.own
+    return Trial(options, intervals, run.outcome.time, run.correlation())
