@@ -3,10 +3,12 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import qsim
-from benchmarks.measure import EXAMPLES, HERE, best, lqsim_requests, output_of, peer
+import validation
+from benchmarks.measure import EXAMPLES, HERE, best, lqsim, lqsim_requests, output_of, peer
 from qsim.errors import quietly
 from qsim.output import aligned
 
@@ -65,6 +67,44 @@ def population() -> Table:
     return ["customers", "ns/event", "ratio"], [(size, cost, cost / costs[30]) for size, cost in costs.items()]
 
 
+@one_core()
+def precision() -> Table:
+    """The time to a true ±1% on the two-class wait. lqsim gets the run length that plain batch means need."""
+    model, seeds = qsim.load(TWO_CLASS), range(10)
+    seconds = {
+        name: best(lambda: [qsim.simulate(model, seed=seed, **options) for seed in seeds], 1)[0] / len(seeds)  # noqa: B023
+        for name, options in {
+            "qsim, on the merged wait": {"stop_on": ["app.all.wait"]},
+            "qsim, on every wait (the default)": {},
+            "qsim, without control variates": {"stop_on": ["app.all.wait"], "controls": False},
+        }.items()
+    }
+    long = qsim.simulate(model, time=4e6, batches=1000, controls=False, seed=1).get("app", "wait")
+    needed = 4e6 * (long.half_width / long.mean / 0.01) ** 2
+    if run := lqsim(HERE / "two-class.lqn", 10, needed / 10):
+        seconds[f"lqsim, for {needed:,.0f} time units"] = run[0]
+    rows = [(name, taken, run[0] / taken if run else None) for name, taken in seconds.items()]
+    return ["to ±1%", "seconds", "sooner than lqsim by"], rows
+
+
+def jobs() -> Table:
+    model = qsim.load(TWO_CLASS)
+    seconds = {count: best(lambda: qsim.simulate(model, time=4e6, seed=1, jobs=count))[0] for count in (1, 2)}  # noqa: B023
+    return ["jobs", "seconds", "speed-up"], [(count, taken, seconds[1] / taken) for count, taken in seconds.items()]
+
+
+def studies() -> Table:
+    """A sweep of one-class cases, with AB beside the exact answer, exports and report included."""
+    seconds = {}
+    for cases in (10_000, 100_000):
+        with tempfile.TemporaryDirectory() as folder:
+            sheet = Path(folder) / "cases.csv"
+            lines = (f"{1 + n % 8},{2 + n % 50},1,{1 + n / cases * 20}" for n in range(cases))
+            sheet.write_text("servers,population,service,think\n" + "\n".join(lines))
+            seconds[cases] = best(lambda: validation.study(sheet, sheet.with_name("out"), methods=["ab"]), 1)[0]  # noqa: B023
+    return ["cases", "seconds", "ratio"], [(cases, taken, taken / seconds[10_000]) for cases, taken in seconds.items()]
+
+
 def memory() -> Table:
     script = (
         "import qsim, resource, sys;"
@@ -92,7 +132,7 @@ def start() -> Table:
     return ["command", "seconds"], rows
 
 
-BENCHMARKS = {each.__name__: each for each in (network, population, memory, start)}
+BENCHMARKS = {each.__name__: each for each in (network, precision, population, jobs, memory, start, studies)}
 
 if __name__ == "__main__":
     if wrong := set(sys.argv[1:]) - set(BENCHMARKS):

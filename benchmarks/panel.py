@@ -39,7 +39,9 @@ PANEL = {
     "10,000 customers, saturated": multiserver(servers=16, population=10_000, service=1, think=200),
     "2 classes": multiserver(servers=2, population=[5, 2], service=[0.1, 2], think=[0.6, 1]),
     "2 classes, saturated": multiserver(servers=2, population=[5, 5], service=[0.5, 2], think=0.5),
-    "4 classes": multiserver(servers=2, population=[2, 2, 1, 2], service=[0.1, 0.4, 0.9, 0.6], think=[0.5, 0.8, 0.3, 2]),
+    "4 classes": multiserver(
+        servers=2, population=[2, 2, 1, 2], service=[0.1, 0.4, 0.9, 0.6], think=[0.5, 0.8, 0.3, 2]
+    ),
     "service 100 times apart": multiserver(servers=1, population=[3, 2], service=[0.02, 2], think=[1, 4]),
     "second phase, overtaking": multiserver(servers=1, population=1, service=1, think=2, second_phase=1),
     "second phase, 4 servers": multiserver(servers=4, population=12, service=0.2, think=2, second_phase=0.6),

@@ -1,3 +1,4 @@
+from .differences import difference as difference
 from .errors import InputError as InputError
 from .errors import QsimWarning as QsimWarning
 from .formats.files import check as check

@@ -22,14 +22,14 @@ SHOWN = (
 MOST_BARS = 20
 
 
-def plot_result(rows: Sequence[Any], points: Sequence[Any], warmup: float | None) -> "Figure":
+def plot_result(rows: Sequence[Any], points: Sequence[Any], warmup: float | None, value: str = "mean") -> "Figure":
     groups = [found for key in SHOWN if (found := [row for row in rows if (row.kind, row.metric) == key])][:3]
     levels = [row for row in rows if row.metric.startswith("jobs_is_")]
     extra = bool(levels or points)
     height = max(2.8, 0.8 + 0.25 * min(max(map(len, groups)), MOST_BARS))
     with figures.canvas(1 + extra, 3, (4.0, height)) as (figure, panels):
         for axes, group in zip(panels, groups, strict=False):
-            bars(axes, group, f"{group[0].kind} {group[0].metric}")
+            bars(axes, group, f"{group[0].kind} {group[0].metric}" + ("" if value == "mean" else f": {value}"), value)
         spare = panels[3:]
         if levels:
             _distribution(spare.pop(0), levels)
@@ -40,7 +40,7 @@ def plot_result(rows: Sequence[Any], points: Sequence[Any], warmup: float | None
     return figure
 
 
-def bars(axes: Any, rows: Sequence[Any], title: str, value: str = "mean") -> None:
+def bars(axes: Any, rows: Sequence[Any], title: str, value: str) -> None:
     """A bar with its interval for each row; the largest, if there are very many."""
     if len(rows) > MOST_BARS:
         title += f" (largest {MOST_BARS} of {len(rows)})"
@@ -66,5 +66,10 @@ def _series(axes: Any, points: Sequence[Any], warmup: float | None) -> None:
     for name in dict.fromkeys(point.name for point in points):
         axes.plot(*zip(*(point[2:] for point in points if point.name == name), strict=True), linewidth=0.9, label=name)
     axes.axvspan(0, warmup or 0, color=figures.GREY, alpha=0.2, linewidth=0, label="warm-up")
-    axes.set(title="queue length" if points[0].metric == "queue" else "busy servers", xlabel="time", ylim=(0, None))
+    axes.set(
+        title="queue length" if points[0].metric == "queue" else "busy servers",
+        xlabel="time",
+        ylim=(0, 1.15 * axes.get_ylim()[1]),
+    )
+    axes.locator_params("x", nbins=4)
     axes.legend()

@@ -83,7 +83,8 @@ def simulate(
         controls=analysis.controls,
         events=outcome.events,
         points=_points(analyst, outcome),
-        options=dataclasses.asdict(options) | {"stop_on": stop_on, "percentiles": list(wanted.percentiles), "extras": list(wanted.names)},
+        options=dataclasses.asdict(options)
+        | {"stop_on": stop_on, "percentiles": list(wanted.percentiles), "extras": list(wanted.names)},
     )
     for message in result.warnings:
         warn(message)

@@ -6,6 +6,9 @@ from hypothesis import HealthCheck, settings
 
 from qsim.cli.main import main
 
+# Tests run side by side, and idle BLAS threads would spin on the other cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -42,9 +42,9 @@ def agree(simulated, solved):
             covers(row, truth[row[:4]])
 
 
-def engines_agree(model, seed, events=1500):
+def engines_agree(model, seed, events=1500, extras=None):
     """Both engines, paused at the same points, have the same counts and sums."""
-    plan = lower(model)
+    plan = lower(model, extras)
     compiled, readable = (make_engine(name, plan, seed) for name in ("compiled", "simpy"))
     for until, limit in ((3.0, events), (1e9, events // 2), (1e9, events)):
         assert compiled.advance(until, limit) == readable.advance(until, limit)

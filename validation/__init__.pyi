@@ -1,6 +1,7 @@
 from .comparison import compare as compare
+from .intervals.coverage import coverage as coverage
+from .lessons.catalogue import demo as demo
 from .studies.runner import load_study as load_study
 from .studies.runner import study as study
 from .studies.shipped import reference_set as reference_set
 from .studies.shipped import score as score
-from .intervals.coverage import coverage as coverage

@@ -68,7 +68,7 @@ plot_option = click.option("--plot", metavar="FILE", callback=_picture, help="Dr
 
 jobs_option = click.option("--jobs", type=int, default=1, help="Pool this many streams, each on a core.  [default: 1]")
 
-run_options = stacked(
+length_options = stacked(
     click.option("--precision", type=float, help="The relative half-width to reach.  [default: 0.01]"),
     click.option("--confidence", type=float, default=0.95, show_default=True, help="The level of the intervals."),
     click.option("--time", type=float, help="Measure exactly this much simulated time instead."),
@@ -77,7 +77,6 @@ run_options = stacked(
     click.option("--seed", type=int, help="Repeat a run.  [default: a fresh seed, reported]"),
     click.option("--engine", type=click.Choice(["compiled", "simpy"], case_sensitive=False), default="compiled"),
     click.option("--max-events", type=float, metavar="N", help="The budget.  [default: 1e9; 3e7 on SimPy]"),
-    click.option("--controls/--no-controls", default=True, help="Use control variates where they help.  [default: on]"),
     click.option(
         "--stop-on",
         multiple=True,
@@ -85,6 +84,11 @@ run_options = stacked(
         metavar="[NAME.[CLASS.]]METRIC",
         help="Reach the precision on these results only.",
     ),
+)
+
+run_options = stacked(
+    length_options,
+    click.option("--controls/--no-controls", default=True, help="Use control variates where they help.  [default: on]"),
 )
 
 

@@ -50,7 +50,10 @@ def time_edges(extras: Extras, shortest: float, longest: float) -> tuple[float, 
     if not extras.percentiles or not shortest:
         return (0.0,)
     low, high = shortest / 256, longest * 64
-    return (0.0, *np.geomspace(low, high, min(math.ceil(math.log2(high / low) * BINS_AN_OCTAVE), MOST_TIME_BINS)).tolist())
+    return (
+        0.0,
+        *np.geomspace(low, high, min(math.ceil(math.log2(high / low) * BINS_AN_OCTAVE), MOST_TIME_BINS)).tolist(),
+    )
 
 
 def level_edges(most: float) -> tuple[float, ...]:
@@ -87,5 +90,7 @@ def level_measures(plan: Plan, where: Where, what: str, meter: int, most: float,
     for at, (low, high) in enumerate(zip([0, *(edge + 1 for edge in histogram.edges)], tops, strict=True)):
         span = f"{low:.0f}" if low == high else f"{low:.0f}_to_{high:.0f}"
         rare = Congestion(gap, 1, ()) if len(tops) > 1 else None
-        measures.append(Measure((*where, f"{what}_is_{span}"), area(histogram.first + at), TIME, congestion=rare, most=1.0))
+        measures.append(
+            Measure((*where, f"{what}_is_{span}"), area(histogram.first + at), TIME, congestion=rare, most=1.0)
+        )
     return measures

@@ -9,7 +9,6 @@ from qsim.plan.network_meters import NetworkMeters
 from qsim.plan.steps import Acquire, Begin, End, Release, Spawn, Step, Stop, Tally
 from qsim.plan.sums import NOWHERE
 
-
 WAIT, RESPONSE = range(2)  # slots
 
 

@@ -1,8 +1,6 @@
 """The results of a network, as ratios of its meters' sums."""
 
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from qsim.errors import quote
 from qsim.model.network import ALL, Network
@@ -34,7 +32,9 @@ def add_measures(plan: Plan, network: Network, meters: NetworkMeters, extras: Ex
                 plan.measures += time_measures(plan, extras, where, "response", responses)
         if "distribution" in extras and visits:
             for what, meter in zip(("queue", "jobs"), meters.levels(station), strict=True):
-                plan.measures += level_measures(plan, ("station", station, ALL), what, meter, meters.crowd(station), gap)
+                plan.measures += level_measures(
+                    plan, ("station", station, ALL), what, meter, meters.crowd(station), gap
+                )
         if "series" in extras:
             waiting = area(*(visit.wait for visit in visits.values()))
             plan.series += [(station, "queue", waiting), (station, "busy", busy)]

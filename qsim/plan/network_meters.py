@@ -43,7 +43,9 @@ class NetworkMeters:
             servers = 1 if servers > self.crowd(station) else servers
             longest = max((time.mean * (1 + time.scv) for time in times), default=0.0)
             shortest = min((time.mean for time in times), default=0.0)
-            edges = time_edges(self._extras, shortest / servers, longest * (1 + min(self.crowd(station), 1e7) / servers))
+            edges = time_edges(
+                self._extras, shortest / servers, longest * (1 + min(self.crowd(station), 1e7) / servers)
+            )
             self._spans[station, name] = (self._build.binned(edges), self._build.binned(edges))
         return self._spans[station, name]
 

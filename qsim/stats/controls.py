@@ -72,7 +72,7 @@ def condense(luck: Floats, targets: Floats, groups: int) -> Floats:
 
 def _within(slices: Floats, groups: int) -> tuple[Floats, Floats]:
     """Each slice less its batch's mean, scaled to unit columns, and the scales."""
-    sizes = batches.group(np.ones(len(slices), int), groups)
+    sizes = np.diff(np.arange(groups + 1) * len(slices) // groups)
     apart = slices - np.repeat(batches.group(slices, groups) / sizes[:, None], sizes, axis=0)
     spread = np.linalg.norm(apart, axis=0)
     spread[spread == 0] = 1
@@ -87,7 +87,7 @@ class Fit(NamedTuple):
 
 
 def regress(top: Floats, bottom: Floats, luck: Floats, confidence: float) -> Fit:
-    """Ratios with the luck taken out. With b batches and q controls, the intervals have b − q − 1 degrees of freedom."""
+    """Ratios with the luck taken out. With b batches and q controls there are b − q − 1 degrees of freedom."""
     size = np.linalg.norm(luck, axis=0)
     basis, strength, _ = np.linalg.svd(luck / np.where(size > 0, size, 1), full_matrices=False)
     design = np.column_stack([np.ones(len(top)), basis[:, strength > 1e-8]])

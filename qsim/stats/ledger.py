@@ -89,7 +89,9 @@ class Ledger:
             return "", 1.0
         worst = int(growth.argmax())
         quota = self._plan.quotas[worst]
-        return f"only {seen[worst]:,.0f} {quota.what} were measured; {quota.least:,.0f} are needed", float(growth[worst])
+        return f"only {seen[worst]:,.0f} {quota.what} were measured; {quota.least:,.0f} are needed", float(
+            growth[worst]
+        )
 
 
 def _bins(percentile: Percentile) -> list[list[Sum]]:

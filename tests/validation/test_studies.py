@@ -49,9 +49,14 @@ def test_a_sheet_with_a_row_for_each_class_gives_the_independent_errors(tmp_path
 def test_results_depend_on_neither_order_nor_workers(tmp_path):
     models = [case.model for case in find_study(SWEEP, None, None).cases]
     forward = run(models, tmp_path / "a", precision=0.1).cases
-    backward = validation.study(models[::-1], tmp_path / "b", precision=0.1, jobs=2, methods={"ab": "ab", "one": lambda _: 1}).cases
+    backward = validation.study(
+        models[::-1], tmp_path / "b", precision=0.1, jobs=2, methods={"ab": "ab", "one": lambda _: 1}
+    ).cases
     assert set(forward.source) == {"simulation"}
-    assert forward[["seed", "reference", "ab"]].values.tolist() == backward[["seed", "reference", "ab"]].values.tolist()[::-1]
+    assert (
+        forward[["seed", "reference", "ab"]].values.tolist()
+        == backward[["seed", "reference", "ab"]].values.tolist()[::-1]
+    )
 
 
 def test_a_worst_case_command_repeats_its_reference(cli, tmp_path, monkeypatch):
@@ -73,7 +78,11 @@ def test_a_users_method_is_ranked_and_its_failures_are_recorded(tmp_path):
 
     findings = run(CASES, tmp_path, methods=["ab", picky, lambda _: float("nan")])
     overall = findings.table.query("level == 'all'")
-    assert overall[["method", "cases", "failures"]].values.tolist() == [["picky", 2, 1], ["ab", 3, 0], ["<lambda>", 0, 3]]
+    assert overall[["method", "cases", "failures"]].values.tolist() == [
+        ["picky", 2, 1],
+        ["ab", 3, 0],
+        ["<lambda>", 0, 3],
+    ]
     assert findings.cases.picky_error[2] == "ZeroDivisionError: two classes"
     assert run(CASES, tmp_path, methods={"picky": lambda _: 7.0}).cases.picky.tolist() == [7.0] * 3
 
@@ -130,7 +139,7 @@ def test_names_stay_text(tmp_path):
         ("servers,population,service\n2,6,5", 'has no column "think"'),
         ("servers,population,service,think\n2,6,5,10\n2,6,-5,10", ":3: service: must be a number, 0 or more"),
         ("servers,population,service,think\n2,6,0,5,10", ":2: has 5 cells"),
-        ("servers;population;service;think\n2;1.000;5;10", ":2: population: \"1.000\" could hold"),
+        ("servers;population;service;think\n2;1.000;5;10", ':2: population: "1.000" could hold'),
         ("servers,population,service,think\n", "no cases"),
     ],
 )

@@ -21,7 +21,8 @@ def study(tmp_path_factory):
     """A study file, and the exports of an undisturbed local run."""
     folder = tmp_path_factory.mktemp("study")
     (folder / "study.toml").write_text(
-        f"model = '{TWO_CLASS}'\nprecision = 0.015\ndraws = {CASES}\n[draw]\nclasses.buyers.think = {{ uniform = [8, 10] }}"
+        f"model = '{TWO_CLASS}'\nprecision = 0.015\ndraws = {CASES}\n"
+        "[draw]\nclasses.buyers.think = { uniform = [8, 10] }"
     )
     validation.study(folder / "study.toml", folder / "whole", jobs=1)
     return folder / "study.toml", {name: (folder / "whole" / name).read_text() for name in EXPORTS}

@@ -4,7 +4,16 @@ import click
 
 import qsim
 import validation
-from qsim.cli.common import check_outputs, emit, jobs_option, model_options, or_none, output_options, plot_option, run_options
+from qsim.cli.common import (
+    check_outputs,
+    emit,
+    jobs_option,
+    model_options,
+    or_none,
+    output_options,
+    plot_option,
+    run_options,
+)
 
 
 @click.command("compare")

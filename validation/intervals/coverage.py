@@ -113,7 +113,9 @@ def coverage(
     keys = [measures[index].key for index in select(measures, stop_on if metrics is None else metrics, "metrics")]
     keys.sort(key=lambda key: (key[3] != "wait", key[2] != "all"))
     names = [estimators] if isinstance(estimators, str) else estimators or ["default"]
-    design = Design(model, keys, [checks.keyword(name, "estimator", ESTIMATORS, "estimators") for name in names], stop_on)
+    design = Design(
+        model, keys, [checks.keyword(name, "estimator", ESTIMATORS, "estimators") for name in names], stop_on
+    )
 
     seeds = {derive_seed(seed, "run", number): number for number in range(runs)}
     wanted = [dataclasses.replace(point, seed=each) for each in seeds for point in points]
@@ -139,7 +141,9 @@ def coverage(
 
 
 def _points(options: Mapping[str, Any], sweep: Mapping[str, Iterable[float]]) -> list[Options]:
-    swept = {name: checks.items(values, "sweep", name) for name, values in checks.fields(sweep, SWEEPS, "sweep").items()}
+    swept = {
+        name: checks.items(values, "sweep", name) for name, values in checks.fields(sweep, SWEEPS, "sweep").items()
+    }
     if not all(swept.values()):
         raise InputError("has an empty list; give at least one value", "sweep")
     changes = (dict(zip(swept, values, strict=True)) for values in itertools.product(*swept.values()))

@@ -71,7 +71,9 @@ class _Measured:
         self.position = {measure.key: index for index, measure in enumerate(plan.measures)}
         self.keys, self.options = design.keys, options
         self.chosen = [self.position[key] for key in design.keys]
-        self.analyst = Analyst(plan, select(plan.measures, design.stop_on, "stop_on"), options.confidence, options.controls)
+        self.analyst = Analyst(
+            plan, select(plan.measures, design.stop_on, "stop_on"), options.confidence, options.controls
+        )
         self.outcome: Outcome = Run(self.analyst, options).finish()
         if self.outcome.stopped == "interrupted":
             raise KeyboardInterrupt
@@ -90,7 +92,7 @@ class _Measured:
         return rows[:, ledger.top[self.chosen]], rows[:, ledger.bottom[self.chosen]]
 
     def overlapping(self) -> Intervals:
-        """Meketon and Schmeiser's estimator: every window of a batch's length, with 1.5 times the degrees of freedom."""
+        """Meketon and Schmeiser's estimator: every window a batch long, with 1.5 times the degrees of freedom."""
         count, slices = self.outcome.analysis.batches, len(self.top)
         size = slices // count
         running = np.cumsum(np.pad(batches.ratio(self.top, self.bottom)[1], ((1, 0), (0, 0))), axis=0)
@@ -131,7 +133,9 @@ class _Measured:
         if count < 2:
             return np.full(LAGS, np.nan)
         residuals = batches.ratio(*(batches.group(part[:, :1], count) for part in (self.top, self.bottom)))[1]
-        return np.array([batches.autocorrelation(residuals, lag)[0] if lag < count else np.nan for lag in range(1, LAGS + 1)])
+        return np.array(
+            [batches.autocorrelation(residuals, lag)[0] if lag < count else np.nan for lag in range(1, LAGS + 1)]
+        )
 
 
 def _trial(design: Design, options: Options) -> Trial:

@@ -3,7 +3,6 @@
 from collections.abc import Generator
 from typing import Any
 
-import numpy as np
 import simpy
 
 from qsim.engines.readable.meters import Meters
@@ -12,7 +11,6 @@ from qsim.engines.readable.resources import Pool
 from qsim.plan import steps
 from qsim.plan.builder import Plan
 from qsim.plan.draws import Floats
-from qsim.plan.sums import CLOCK
 
 Process = Generator[simpy.Event, Any, None]
 

@@ -1,0 +1,194 @@
+"""Compare two variants of a model on common random numbers."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from qsim import figures
+from qsim.engines.base import make_engine
+from qsim.errors import InputError, quietly, warn
+from qsim.formats import disk
+from qsim.formats.files import Model, model_data
+from qsim.plan.draws import Floats, derive_seed
+from qsim.plan.sums import Key
+from qsim.progress import progress_bar
+from qsim.report import Report
+from qsim.results import GOOD_ENDINGS
+from qsim.simulation import lower, simulate
+from qsim.stats import batches
+from qsim.stats.analysis import FLOOR
+from qsim.stats.ledger import Ledger
+from qsim.stats.options import Options, select
+from qsim.stats.slices import measured_once
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PAIRS = 24
+MOST_PAIRS = 1000
+PILOT_PRECISION = 8  # times the precision asked for
+
+
+class Change(NamedTuple):
+    kind: str
+    name: str
+    job_class: str
+    metric: str
+    base: float
+    variant: float
+    difference: float
+    half_width: float
+    unpaired_half_width: float  # what independent runs of this length would give
+
+
+@dataclass(frozen=True)
+class Difference(Report):
+    """variant − base, for each result that both models have."""
+
+    columns = Change._fields
+    rows: tuple[Change, ...] = field(repr=False)
+    models: tuple[Model, Model] = field(repr=False)
+    stopped: str
+    seed: int
+    confidence: float
+    pairs: int
+    warmup: float
+    time: float  # of each replication
+    events: int
+
+    @property
+    def trusted(self) -> bool:
+        return self.stopped in GOOD_ENDINGS
+
+    def summary(self) -> str:
+        return (
+            f"stopped: {self.stopped}; {self.confidence * 100:g}% intervals from {self.pairs} pairs of replications "
+            f"(warm-up {self.warmup:.6g}, then {self.time:.6g}); seed {self.seed}; {self.events:,} events"
+        )
+
+    def _facts(self) -> dict[str, Any]:
+        facts = {
+            key: getattr(self, key) for key in ("stopped", "seed", "confidence", "pairs", "warmup", "time", "events")
+        }
+        return {"base": model_data(self.models[0]), "variant": model_data(self.models[1]), **facts}
+
+    def plot(self, path: disk.PathLike | None = None) -> "Figure":
+        """Draw the differences with their intervals, and save the picture if a path is given."""
+        from qsim.result_plot import plot_result
+
+        return figures.finish(plot_result(self.rows, (), None, "difference"), path)
+
+
+class _Side:
+    """One model's replications."""
+
+    def __init__(self, model: Model) -> None:
+        self.plan = lower(model)
+        self.ledger = Ledger(self.plan, use_controls=False)
+        self.position = {measure.key: index for index, measure in enumerate(self.plan.measures)}
+        self.rows: list[Floats] = []
+
+    def estimate(self, keys: list[Key], pairs: int, confidence: float) -> tuple[Floats, Floats, Floats, Floats]:
+        """Means, residuals, the allowance for what has not been seen, and what precision is relative to."""
+        rows, chosen = np.array(self.rows[:pairs]), [self.position[key] for key in keys]
+        mean, residuals = batches.ratio(*self.ledger.ratios(rows))
+        mean, unseen = self.ledger.complete(mean, np.zeros_like(mean), rows, confidence)
+        size = np.maximum(mean, FLOOR * mean[self.ledger.floor])
+        return mean[chosen], residuals[:, chosen], unseen[chosen], size[chosen]
+
+
+def difference(
+    base: Model, variant: Model, *, stop_on: Iterable[str | Key] | None = None, progress: bool = False, **options: Any
+) -> Difference:
+    """Estimate variant − base. Steps with the same names draw the same numbers in both, so their luck cancels.
+
+    It runs pairs of replications until each difference's half-width is within `precision` of the larger of its two
+    values. `time` is instead split over `batches` pairs. The other options are `confidence`, `warmup`, `seed`,
+    `engine` and `max_events`, as in `simulate`.
+    """
+    for name in {"jobs", "controls"} & set(options):
+        raise InputError("does not apply to a difference; leave it out", name)
+    run = Options(**options)
+    sides = _Side(base), _Side(variant)
+    keys = [key for key in sides[0].position if key in sides[1].position]
+    if not keys:
+        raise InputError("the two models have no result in common; give their parts the same names")
+    stopping = {
+        side.plan.measures[index].key for side in sides for index in select(side.plan.measures, stop_on, "stop_on")
+    }
+    watched = np.array([key in stopping for key in keys])
+    wanted = run.batches or PAIRS
+    warmup, length, events = _lengths((base, variant), run, wanted)
+    stopped, pairs, shortfall = "precision" if run.time is None else "time", 0, math.inf
+    with progress_bar("comparing", progress) as bar:
+        try:
+            while pairs < wanted:
+                for side in sides:
+                    engine = make_engine(run.engine, side.plan, derive_seed(run.seed, "pair", pairs))
+                    row = measured_once(engine, side.ledger.columns, warmup, length, max(run.max_events - events, 1))
+                    events += engine.events
+                    side.rows += [] if row is None else [row]
+                if any(len(side.rows) == pairs for side in sides):
+                    stopped = "budget"
+                    break
+                pairs += 1
+                if bar:
+                    bar(pairs / wanted, f"{pairs} of {wanted} pairs")
+                if pairs == wanted and run.precision:
+                    shortfall = _changes(sides, keys, pairs, run.confidence)[1][watched].max(initial=0) / run.precision
+                    if shortfall > 1 and run.time is None:
+                        wanted = min(math.ceil(pairs * min(max(1.1 * shortfall**2, 1.25), 4)), max(MOST_PAIRS, pairs))
+        except KeyboardInterrupt:
+            stopped = "interrupted"
+    if stopped in GOOD_ENDINGS and run.precision and shortfall > 1:
+        stopped = "imprecise"
+    if stopped not in GOOD_ENDINGS:
+        warn(f"the comparison ended early ({stopped}), after {pairs} pairs")
+    rows = (
+        _changes(sides, keys, pairs, run.confidence)[0]
+        if pairs
+        else tuple(Change(*key, *[math.nan] * 5) for key in keys)
+    )
+    return Difference(rows, (base, variant), stopped, run.seed, run.confidence, pairs, warmup, length, events)
+
+
+def _lengths(models: tuple[Model, Model], run: Options, pairs: int) -> tuple[float, float, int]:
+    """Each replication's warm-up and length, from rough runs of both models; and the events that these took."""
+    if run.time is not None and run.warmup is not None:
+        return run.warmup, run.time / pairs, 0
+    precision = min(PILOT_PRECISION * (run.precision or 0.01), 0.2)
+    common: Any = {
+        "seed": derive_seed(run.seed, "pilot"),
+        "engine": run.engine,
+        "max_events": max(run.max_events // 100, 1),
+    }
+    pilots = []
+    with quietly():
+        for model in models:
+            pilots.append(simulate(model, precision=precision, **common))
+            if pilots[-1].stopped == "interrupted":
+                raise KeyboardInterrupt
+    for message in dict.fromkeys(message for pilot in pilots for message in pilot.model.warnings()):
+        warn(message)
+    # Every replication repeats whatever bias the warm-up leaves, so it gets more than one run would.
+    warmup = 3 * max(pilot.warmup or 0 for pilot in pilots) if run.warmup is None else run.warmup
+    length = run.time / pairs if run.time else max(pilot.time or 0 for pilot in pilots)
+    return warmup, length, sum(pilot.events or 0 for pilot in pilots)
+
+
+def _changes(
+    sides: tuple[_Side, _Side], keys: list[Key], pairs: int, confidence: float
+) -> tuple[tuple[Change, ...], Floats]:
+    """The rows, and each one's half-width relative to its size."""
+    (old, old_errors, old_unseen, old_size), (new, new_errors, new_unseen, new_size) = (
+        side.estimate(keys, pairs, confidence) for side in sides
+    )
+    unseen = np.maximum(old_unseen, new_unseen)
+    paired = np.hypot(batches.half_width(new_errors - old_errors, confidence), unseen)
+    unpaired = np.hypot(np.hypot(*(batches.half_width(each, confidence) for each in (old_errors, new_errors))), unseen)
+    values = np.column_stack([old, new, new - old, paired, unpaired]).tolist()
+    relative = np.nan_to_num(paired / np.maximum(np.maximum(old_size, new_size), 1e-300), nan=1e9, posinf=1e9)
+    return tuple(Change(*key, *row) for key, row in zip(keys, values, strict=True)), relative

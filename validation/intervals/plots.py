@@ -1,0 +1,92 @@
+"""The pictures of a coverage study."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qsim import figures
+from qsim.results import Result
+from validation.intervals.coverage import lines, true_row
+from validation.intervals.estimators import LAGS, Design, Trial, run_trials
+from validation.intervals.welch import welch
+from validation.workers import spread, workers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RUNGS = 100
+SHORTER = (1024, 256, 64, 16)
+
+
+def plot_coverage(design: Design, groups: Sequence[Sequence[Trial]], truth: Result) -> "Figure":
+    key, trials = design.keys[0], groups[-1]
+    true = true_row(truth, key).mean
+    with figures.canvas(2, 2, (5.2, 3.5)) as (figure, (rungs, lengths, lags, start)):
+        ladder(rungs, trials, design.estimators[0], true)
+        _by_length(lengths, design, groups, truth)
+        _correlation(lags, trials)
+        times, means, runs = welch(design.model, key, trials[0].options.seed)
+        warmup_curve(start, times, means, runs, true)
+        figure.suptitle(".".join(key[1:]) + ("" if truth.exact else " (the truth is a far longer run)"))
+    return figure
+
+
+def ladder(axes: Any, trials: Sequence[Trial], estimator: str, true: float) -> None:
+    found = [trial.intervals[estimator] for trial in trials[:RUNGS]]
+    means, widths = np.array([(each.mean[0], each.half_width[0]) for each in found]).T
+    covers = np.abs(means - true) <= widths
+    widths[~np.isfinite(widths)] = np.nan
+    for part, shade in ((covers, figures.color(0)), (~covers, figures.color(1))):
+        axes.errorbar(
+            np.flatnonzero(part) + 1, means[part], widths[part], fmt=".", color=shade, markersize=3, linewidth=0.8
+        )
+    axes.axhline(true, color="black", linewidth=0.8)
+    axes.set(title=f"{estimator}: {covers.sum()} of {len(found)} intervals hold the truth", xlabel="run")
+
+
+def warmup_curve(axes: Any, times: Any, means: Any, runs: int, true: float) -> None:
+    axes.plot(times, means, label=f"mean of {runs} runs")
+    axes.axhline(true, color="black", linewidth=0.8, label="truth")
+    axes.set(title="Welch warm-up plot", xlabel="time from the start")
+    axes.legend()
+
+
+def _by_length(axes: Any, design: Design, groups: Sequence[Sequence[Trial]], truth: Result) -> None:
+    last = groups[-1][0].options
+    alike = [
+        group
+        for group in groups
+        if dataclasses.replace(group[0].options, time=last.time, precision=last.precision) == last
+    ]
+    if len(alike) == 1:
+        typical = float(np.median([trial.time for trial in alike[0]]))
+        with workers(1) as pool:
+            for part in SHORTER if typical > 0 else ():
+                wanted = [dataclasses.replace(each.options, time=typical / part, precision=None) for each in groups[-1]]
+                alike.append([trial for done in spread(pool, run_trials, wanted, design) for trial in done])
+    alike.sort(key=lambda group: group[0].time)
+    lengths = [np.mean([trial.time for trial in group]) for group in alike]
+    first = design._replace(keys=design.keys[:1])
+    found = [{line.estimator: line for line in lines(first, group, truth)} for group in alike]
+    for estimator in found[-1]:
+        points = [(length, each[estimator]) for length, each in zip(lengths, found, strict=True) if estimator in each]
+        errors = [[line.coverage - line.low for _, line in points], [line.high - line.coverage for _, line in points]]
+        where = [length for length, _ in points]
+        axes.errorbar(
+            where, [line.coverage for _, line in points], errors, fmt="o-", markersize=4, capsize=2, label=estimator
+        )
+    axes.axhline(last.confidence, color="black", linewidth=0.8)
+    figures.log_axis(axes)
+    axes.set(title="Coverage against run length", xlabel="measured time", ylabel="coverage")
+    axes.legend()
+
+
+def _correlation(axes: Any, trials: Sequence[Trial]) -> None:
+    values = np.ma.masked_invalid([trial.correlation for trial in trials])
+    mean, error = values.mean(axis=0), 1.96 * values.std(axis=0) / np.sqrt(len(values))
+    axes.bar(range(1, LAGS + 1), mean.filled(np.nan), 0.6, yerr=error.filled(np.nan), capsize=2)
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.set(title="Autocorrelation of batch means, over all runs", xlabel="lag")
+    axes.set_ylim(min(-0.2, axes.get_ylim()[0]), max(0.2, axes.get_ylim()[1]))

@@ -1,0 +1,38 @@
+"""Welch's view of the warm-up: a result over time, averaged across independent runs."""
+
+import numpy as np
+
+from qsim.engines.base import make_engine
+from qsim.formats.files import Model
+from qsim.plan.draws import Floats, derive_seed
+from qsim.plan.sums import Key
+from qsim.simulation import lower
+from qsim.stats.ledger import Ledger
+from qsim.stats.options import NO_BUDGET
+from qsim.stats.slices import Slices
+from qsim.stats.warmup import transient
+
+POINTS = 80
+RUNS = 200
+EVENTS = 20_000_000  # for one try; fewer runs are made if they are long
+TRIES = 5
+
+
+def welch(model: Model, key: Key, seed: int) -> tuple[Floats, Floats, int]:
+    """Times, the mean at each, and the number of runs. The horizon is doubled until it holds the transient."""
+    plan = lower(model)
+    ledger = Ledger(plan, use_controls=False)
+    index = [measure.key for measure in plan.measures].index(key)
+    horizon = 8 * max(sum(jobs for _, jobs in plan.starts), 20) / plan.pace
+    for attempt in range(TRIES):
+        width = horizon * 2**attempt / POINTS
+        sums, runs, events = np.zeros((POINTS, len(ledger.columns))), 0, 0
+        while runs < RUNS and events < EVENTS:
+            engine = make_engine("compiled", plan, derive_seed(seed, "welch", runs))
+            slices = Slices(engine, ledger.columns, origin=0.0, width=width, room=POINTS, budget=NO_BUDGET)
+            slices.extend(POINTS, lambda: None)
+            sums, runs, events = sums + slices.sums(), runs + 1, events + engine.events
+        top, bottom = sums[:, ledger.top[index]], sums[:, ledger.bottom[index]]
+        if transient(top[:, None]) < POINTS / 3:
+            break
+    return width * (np.arange(POINTS) + 0.5), top / np.where(bottom > 0, bottom, np.nan), runs

@@ -1,0 +1,1 @@
+"""Short lessons, each with a few lines of explanation and a picture."""
