@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic.multiserver.cases import Waits, checked_cases, waits
-from analytic.multiserver.model import is_multiserver, solve_approximately, solve_simply
+from analytic.multiserver.model import solve_approximately, solve_simply
 from analytic.multiserver.rules import RULES, Solver, approximate
 from analytic.solution import NotApplicable, Solution, network_rows
 from qsim.errors import warn, within
@@ -40,7 +40,7 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
         else:
             solution = solve_approximately(network, method, how)
     except NotApplicable as error:
-        other = "try the method ab" if method == "exact" and is_multiserver(network) else "simulate it instead"
+        other = "try the method ab" if method == "exact" and network.is_multiserver else "simulate it instead"
         raise NotApplicable(f"{method} cannot solve this model: {error.what}; {other}") from None
     return _result(network, method, solution, how)
 

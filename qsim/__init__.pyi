@@ -14,3 +14,11 @@ from .results import Result as Result
 from .results import load_result as load_result
 from .simulation import simulate as simulate
 from .simulation import trace as trace
+from .formats.files import convert as convert
+from .model.layered.model import Layered as Layered
+from .model.layered.parts import Entry as Entry
+from .model.layered.parts import Processor as Processor
+from .model.layered.parts import Task as Task
+from .model.layered.work import Activity as Activity
+from .model.layered.work import Call as Call
+from .model.layered.work import Precedence as Precedence

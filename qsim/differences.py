@@ -20,6 +20,7 @@ from qsim.results import GOOD_ENDINGS
 from qsim.simulation import lower, simulate
 from qsim.stats import batches
 from qsim.stats.analysis import FLOOR
+from qsim.stats.failures import engine_failure
 from qsim.stats.ledger import Ledger
 from qsim.stats.options import Options, select
 from qsim.stats.slices import measured_once
@@ -123,6 +124,7 @@ def difference(
     wanted = run.batches or PAIRS
     warmup, length, events = _lengths((base, variant), run, wanted)
     stopped, pairs, shortfall = "precision" if run.time is None else "time", 0, math.inf
+    failure = None
     with progress_bar("comparing", progress) as bar:
         try:
             while pairs < wanted:
@@ -130,9 +132,10 @@ def difference(
                     engine = make_engine(run.engine, side.plan, derive_seed(run.seed, "pair", pairs))
                     row = measured_once(engine, side.ledger.columns, warmup, length, max(run.max_events - events, 1))
                     events += engine.events
-                    side.rows += [] if row is None else [row]
+                    failure = failure or engine_failure(side.plan, engine)
+                    side.rows += [] if row is None or failure else [row]
                 if any(len(side.rows) == pairs for side in sides):
-                    stopped = "budget"
+                    stopped = failure.stopped if failure else "budget"
                     break
                 pairs += 1
                 if bar:
@@ -146,7 +149,7 @@ def difference(
     if stopped in GOOD_ENDINGS and run.precision and shortfall > 1:
         stopped = "imprecise"
     if stopped not in GOOD_ENDINGS:
-        warn(f"the comparison ended early ({stopped}), after {pairs} pairs")
+        warn(f"the comparison ended early ({stopped}), after {pairs} pairs" + (f": {failure.message}" if failure else ""))
     rows = (
         _changes(sides, keys, pairs, run.confidence)[0]
         if pairs

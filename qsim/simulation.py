@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING
 
 from qsim.errors import InputError, warn
 from qsim.formats.files import Model, as_model
+from qsim.model.layered.model import Layered
 from qsim.plan.builder import Plan
 from qsim.plan.extras import Extras, checked_extras
+from qsim.plan.layered.lowering import lower_layered
 from qsim.plan.network import lower_network
 from qsim.plan.sums import Key
 from qsim.progress import Bar, progress_bar
 from qsim.results import SIMULATION, Point, Result, Row
 from qsim.stats.analysis import Analyst
+from qsim.stats.failures import engine_failure
 from qsim.stats.options import Options, select
 from qsim.stats.run import Outcome, Progress, Run
 
@@ -92,7 +95,8 @@ def simulate(
 
 
 def lower(model: Model, extras: Extras | None = None) -> Plan:
-    return lower_network(as_model(model), extras or Extras())
+    model, extras = as_model(model), extras or Extras()
+    return lower_layered(model, extras) if isinstance(model, Layered) else lower_network(model, extras)
 
 
 def _points(analyst: Analyst, outcome: Outcome) -> tuple[Point, ...]:
@@ -115,6 +119,8 @@ def _reporter(bar: Bar) -> Progress:
 
 def _doubts(plan: Plan, options: Options, outcome: Outcome) -> list[str]:
     analysis = outcome.analysis
+    if outcome.failure:
+        return [outcome.failure]
     doubts = []
     if outcome.stopped == "interrupted":
         doubts.append("the run was interrupted; these are the results so far")
@@ -149,7 +155,10 @@ def trace(model: Model, *, time: float, seed: int | None = None) -> "pd.DataFram
     options = Options(time=time, seed=seed)
     plan = lower(model)
     engine = SimpyEngine(plan, options.seed, tracing=True)
-    if not engine.advance(float(time), TRACE_EVENTS):
+    reached = engine.advance(float(time), TRACE_EVENTS)
+    if failure := engine_failure(plan, engine):
+        warn(failure.message)
+    elif not reached:
         raise InputError(
             f"a trace holds {TRACE_EVENTS:,} events, which last until {engine.env.now:.6g}; ask for less", "time"
         )

@@ -10,14 +10,8 @@ from qsim.errors import quote
 from qsim.model.network import Network
 
 
-def is_multiserver(network: Network) -> bool:
-    """Whether there is one station, which every cycle visits once."""
-    once = (((0, 1.0),), (((None, 1.0),),))
-    return len(network.stations) == 1 and all((paths.first, paths.onward) == once for paths in network.paths.values())
-
-
 def as_cases(network: Network) -> tuple[str, Cases]:
-    if not is_multiserver(network):
+    if not network.is_multiserver:
         raise NotApplicable("it needs one station that each cycle visits once")
     [(station, spec)] = network.stations.items()
     columns = [
@@ -51,7 +45,7 @@ def solve_approximately(network: Network, method: str, how: Solver) -> Solution:
 
 def solve_simply(network: Network) -> Solution | None:
     """The exact solution, if nobody can wait or if there is one class with plain exponential service."""
-    if not is_multiserver(network):
+    if not network.is_multiserver:
         return None
     station, cases = as_cases(network)
     first = next(iter(network.classes.values()))

@@ -6,10 +6,13 @@ from qsim.plan.builder import Plan
 from qsim.plan.draws import Floats
 
 ENGINES = ("compiled", "simpy")
+CROWDED = -1  # far more jobs are alive than a stable model would have
 
 
 class Engine(Protocol):
     stride: int  # events that take about a tenth of a second
+
+    halted: int | None  # the number of the plan's failure that ended the run, or CROWDED
 
     @property
     def events(self) -> int:
@@ -19,6 +22,7 @@ class Engine(Protocol):
         """Run up to and including the time `until`, and return True.
 
         Return False earlier, between two instants, once `events` have happened in all. Either way it can go on later.
+        A run that has halted also returns False.
         """
 
     def sums(self) -> Floats:

@@ -1,59 +1,151 @@
-"""Loading, saving and editing models."""
+"""Loading, saving, converting and editing models."""
 
 import functools
 import json
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from qsim.errors import InputError, quote, warn, within
 from qsim.formats import disk, tables
-from qsim.model.data import edit_network, network_data, network_from_data
+from qsim.formats.lqn.document import Document
+from qsim.formats.lqn.spex import Experiment
+from qsim.model.data import edited, network_data, network_from_data
+from qsim.model.layered.data import layered_data, layered_from_data
+from qsim.model.layered.from_network import as_layered
+from qsim.model.layered.model import Layered
 from qsim.model.network import Network
 
-Model = Network
+Model = Network | Layered
+
+TEXT = (".lqn", ".in", ".xlqn", ".spex", ".txt")
+XML = (".lqnx", ".lqxo", ".lqx", ".xml")
+TABLES = (".toml", ".json")
+CHECKED_POINTS = 1000
+
+
+def read(path: disk.PathLike) -> Model | Document:
+    """A model from TOML or JSON, or an LQN document."""
+    return parse(disk.read_text(path), str(path))
+
+
+def parse(text: str, file: str, suffix: str | None = None) -> Model | Document:
+    """The content decides the format where it can, and otherwise the extension."""
+    suffix, start = suffix or Path(file).suffix.lower(), text.lstrip()[:1]
+    if not start:
+        raise InputError("is empty; it should hold a model", file=file)
+    if start == "<":
+        from qsim.formats.lqn.xml_reader import read_xml_model
+
+        return read_xml_model(text, file)
+    if start != "{" and suffix not in TABLES and (suffix in TEXT or not re.search(r"(?m)^\[?(stations|tasks)\b", text)):
+        from qsim.formats.lqn.text_reader import read_text_model
+
+        return read_text_model(text, file)
+    with within(file=file):
+        return model_from_data(tables.parse_json(text) if start == "{" or suffix == ".json" else tables.parse_toml(text))
+
+
+def resolve(found: Model | Document, changes: Mapping[str, Any] | None, file: str) -> Model | Experiment:
+    """Apply changes: variables for an LQN file, and dotted paths for any model. A sweep stays an experiment."""
+    paths = dict(changes or {})
+    if isinstance(found, Document):
+        bindings = {name: paths.pop(name) for name in list(paths) if "." not in name}
+        experiment = Experiment(found, bindings)
+        if experiment.is_sweep and not paths:
+            return experiment
+        found = experiment.model()
+    with within(file=f"{file} (with --set)"):
+        return edit(found, paths) if paths else found
+
+
+def open_file(path: disk.PathLike, changes: Mapping[str, Any] | None = None) -> Model | Experiment:
+    return resolve(read(path), changes, str(path))
+
+
+def _single(found: Model | Experiment) -> Model:
+    return found.model() if isinstance(found, Experiment) else found
 
 
 def load(path: disk.PathLike, changes: Mapping[str, Any] | None = None) -> Model:
-    """Read a model file, and apply `changes` as `edit` does."""
-    text = disk.read_text(path)
-    suffix = Path(path).suffix.lower()
-    with within(file=str(path)):
-        if not text.strip():
-            raise InputError("is empty; a model needs stations and classes")
-        is_json = suffix == ".json" or text.lstrip().startswith("{")
-        model = network_from_data(tables.parse_json(text) if is_json else tables.parse_toml(text))
-    with within(file=f"{path} (with --set)"):
-        return edit(model, changes) if changes else model
+    """Read a model from TOML, JSON, LQN text or LQN XML.
+
+    `changes` binds an LQN file's variables, as in `{"N1": 30}`, and edits any model by dotted paths, as `edit` does.
+    """
+    return _single(open_file(path, changes))
 
 
 def template(path: disk.PathLike) -> Callable[[Mapping[str, Any]], Model]:
     """Read a file once, to make many variants of its model."""
-    return functools.partial(edit, load(path))
+    make = functools.partial(resolve, read(path), file=str(path))
+    return lambda changes: _single(make(changes))
 
 
 def check(path: disk.PathLike, changes: Mapping[str, Any] | None = None) -> Model:
-    """Load a model, and warn of whatever in it is valid but probably not meant."""
-    model = load(path, changes)
-    for message in model.warnings():
+    """Load a model, and warn of whatever in it is valid but probably not meant.
+
+    For a sweep, the first 1,000 models are checked, and the first is returned.
+    """
+    return _checked(open_file(path, changes))
+
+
+def _checked(found: Model | Experiment) -> Model:
+    models = [found] if not isinstance(found, Experiment) else [
+        found.model_at(point, number) for number, point in zip(range(1, CHECKED_POINTS + 1), found.points(), strict=False)
+    ]
+    for message in dict.fromkeys(message for model in models for message in model.warnings()):
         warn(message)
-    return model
+    return models[0]
 
 
 def edit(model: Model, changes: Mapping[str, Any]) -> Model:
     """A copy of the model with new values at dotted paths, as in `{"classes.buyers.population": 30}`."""
-    return edit_network(as_model(model), changes)
+    return model_from_data(edited(model_data(model), changes))
 
 
 def save(model: Model, path: disk.PathLike) -> None:
-    """Write a model in the format that the file's extension names."""
-    import tomli_w
+    """Write a model in the format that the extension names. As .lqn or .lqnx, a multiserver becomes layered."""
+    suffix = _output_format(path)
+    if suffix in TABLES:
+        import tomli_w
 
+        data = model_data(model)
+        disk.write(path, tomli_w.dumps(data) if suffix == ".toml" else json.dumps(data, indent=2, ensure_ascii=False))
+    else:
+        layered = as_layered(model) if isinstance(model, Network) else model
+        _write_document(Document(data=model_data(layered)), path)
+
+
+def convert(source: disk.PathLike, target: disk.PathLike, changes: Mapping[str, Any] | None = None) -> None:
+    """Write a model file in another format. Between the two LQN formats, and with no changes, SPEX is kept."""
+    disk.check_writable(target, source)
+    found = read(source)
+    resolved = resolve(found, changes, str(source))
+    _checked(resolved)
+    if isinstance(found, Document) and not changes and _output_format(target) not in TABLES:
+        _write_document(found, target)
+        return
+    model = _single(resolved)
+    if isinstance(found, Document) and (found.parameters or found.observations):
+        warn("only the model is written, with its variables' values; the SPEX is left out")
+    save(model, target)
+
+
+def _output_format(path: disk.PathLike) -> str:
     suffix = Path(path).suffix.lower()
-    data = network_data(as_model(model))
-    if suffix not in (".toml", ".json"):
-        raise InputError("a network is saved as .toml or .json; change the extension", file=str(path))
-    disk.write(path, tomli_w.dumps(data) if suffix == ".toml" else json.dumps(data, indent=2, ensure_ascii=False))
+    if suffix not in (*TABLES, *TEXT, *XML):
+        raise InputError("a model is saved as .toml, .json, .lqn or .lqnx; change the extension", file=str(path))
+    return suffix
+
+
+def _write_document(document: Document, path: disk.PathLike) -> None:
+    from qsim.formats.lqn.text_writer import text_of
+    from qsim.formats.lqn.xml_writer import xml_of
+
+    with within(file=str(path)):
+        text = text_of(document) if _output_format(path) in TEXT else xml_of(document)
+    disk.write(path, text)
 
 
 def as_model(value: Any) -> Model:
@@ -63,9 +155,13 @@ def as_model(value: Any) -> Model:
 
 
 def model_data(model: Model) -> dict[str, Any]:
-    """A model as it is stored inside a result."""
-    return network_data(model)
+    """A model as plain tables, as TOML, JSON and results store it."""
+    model = as_model(model)
+    return layered_data(model) if isinstance(model, Layered) else network_data(model)
 
 
 def model_from_data(data: Any) -> Model:
-    return network_from_data(data)
+    if isinstance(data, Mapping) and "processor" in data:
+        raise InputError("is in the JSON format of LQNS, which is not supported; convert it with lqn2xml")
+    is_layered = isinstance(data, Mapping) and ("tasks" in data or "processors" in data)
+    return layered_from_data(data) if is_layered else network_from_data(data)

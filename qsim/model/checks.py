@@ -5,6 +5,8 @@ import numbers
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+from frozendict import frozendict
+
 from qsim.errors import InputError, quote, unknown
 
 # Squares of times are summed, so times must stay well inside the range of a float.
@@ -98,6 +100,36 @@ def fields(value: Any, known: Collection[str], *place: str, required: Collection
         if word not in found:
             raise InputError(f"{quote(word)} is missing; add it", *place)
     return found
+
+
+def flag(value: Any, *place: str) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"must be true or false, not {quote(value)}", *place)
+    return value
+
+
+def names(value: Any, *place: str) -> tuple[str, ...]:
+    """One name, or a list of different ones."""
+    listed = tuple(name(each, *place) for each in ([value] if isinstance(value, str) else items(value, *place)))
+    if len(set(listed)) < len(listed):
+        raise InputError(f"names one of {quote(list(listed))} twice; keep one", *place)
+    return listed
+
+
+def instance(value: Any, kind: type, *place: str) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(f"must be a qsim.{kind.__name__}, not {quote(value)}", *place)
+    return value
+
+
+def members(value: Any, kind: type, key: str, most: int, least: int = 1) -> Mapping[str, Any]:
+    """A frozen table of a model's parts, by name."""
+    found = table(value, key)
+    if len(found) < least:
+        raise InputError("there are none; add at least one", key)
+    if len(found) > most:
+        raise InputError(f"{len(found):,} are over the limit of {most:,}", key)
+    return frozendict({title: instance(member, kind, key, title) for title, member in found.items()})
 
 
 def probabilities(values: Collection[float], *place: str) -> None:

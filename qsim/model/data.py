@@ -12,6 +12,8 @@ from qsim.model.network import JobClass, Network, Station
 from qsim.model.times import Time, time_data
 
 FORMAT = 1
+NAMED = {"stations": "station", "classes": "class", "regions": "region", "processors": "processor", "tasks": "task"}
+NAMED |= {"entries": "entry", "activities": "activity"}
 
 
 def check_format(version: Any, newest: int) -> None:
@@ -57,28 +59,40 @@ def _plain(value: Any) -> Any:
     return "inf" if value == math.inf else value
 
 
-def edit_network(network: Network, changes: Mapping[str, Any]) -> Network:
-    """A copy with the value at each dotted path replaced."""
-    data = network_data(network)
+def edited(data: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Replace the value at each dotted path of a model's tables. The items of a list are numbered from 1."""
     for path, value in changes.items():
         keys = split_path(path)
-        if len(keys) > 1:
-            section = checks.keyword(keys[0], "section", [key for key in data if isinstance(data[key], dict)], *keys)
-            keys[0] = section
-            if len(keys) > 2 and keys[1] not in data[section]:
-                raise InputError(unknown("member", keys[1], data[section]), section)
-        if len(keys) > 2:
-            keys[2] = keys[2].lower()
-        table = data
-        for depth, key in enumerate(keys[:-1]):
-            inner = table.setdefault(key, {})
-            if isinstance(inner, float) and keys[depth + 1] in ("mean", "scv"):
-                inner = table[key] = {"mean": inner}
-            if not isinstance(inner, dict):
-                raise InputError(f"is {quote(inner)}, which has no part {quote(keys[depth + 1])}", *keys[: depth + 1])
-            table = inner
-        table[keys[-1]] = _plain(value)
-    return network_from_data(data)
+        holder: Any = data
+        for depth, key in enumerate(keys):
+            slot = _slot(holder, keys, depth)
+            if depth == len(keys) - 1:
+                holder[slot] = _plain(value)
+                break
+            if isinstance(holder, dict) and slot not in holder:
+                holder[slot] = {}
+            if isinstance(holder[slot], float) and keys[depth + 1] in ("mean", "scv"):
+                holder[slot] = {"mean": holder[slot]}
+            holder = holder[slot]
+            if not isinstance(holder, dict | list):
+                raise InputError(f"is {quote(holder)}, which has no part {quote(keys[depth + 1])}", *keys[:depth], key)
+    return data
+
+
+def _slot(holder: Any, keys: list[str], depth: int) -> Any:
+    """A key as the holder knows it. A typo in the name of a part is caught here, before it makes a new part."""
+    key, place = keys[depth], keys[:depth]
+    if isinstance(holder, list):
+        names = {str(number): number - 1 for number in range(1, len(holder) + 1)}
+        names |= {item["entry"]: at for at, item in enumerate(holder) if isinstance(item, dict) and "entry" in item}
+        if key not in names:
+            raise InputError(unknown("item", key, names), *place)
+        return names[key]
+    if depth % 2 == 0 and key not in holder and "routing" not in place:
+        return key.lower()
+    if key not in holder and place[-1].lower() in NAMED and depth < len(keys) - 1:
+        raise InputError(unknown(NAMED[place[-1].lower()], key, holder), *place)
+    return key
 
 
 def split_path(path: str) -> list[str]:

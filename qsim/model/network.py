@@ -96,8 +96,8 @@ class Network:
         checks.settle(
             self,
             name=checks.text(self.name, "name"),
-            stations=_members(self.stations, Station, "stations", limits.STATIONS),
-            classes=_members(self.classes, JobClass, "classes", limits.CLASSES),
+            stations=checks.members(self.stations, Station, "stations", limits.STATIONS),
+            classes=checks.members(self.classes, JobClass, "classes", limits.CLASSES),
         )
         if ALL in self.classes:
             raise InputError(f"results use {quote(ALL)} for totals; rename this class", "classes", ALL)
@@ -121,6 +121,12 @@ class Network:
             with within("classes", name):
                 found[name] = paths_of(job_class.route, job_class.routing)
         return found
+
+    @property
+    def is_multiserver(self) -> bool:
+        """Whether there is one station, which every cycle visits once."""
+        once = (((0, 1.0),), (((None, 1.0),),))
+        return len(self.stations) == 1 and all((paths.first, paths.onward) == once for paths in self.paths.values())
 
     def visitors(self, station: str) -> list[str]:
         """The classes that can reach a station."""
@@ -160,18 +166,6 @@ class Network:
         if len(self.stations) > 1:
             raise InputError('needs a "route" or "routing", because there are several stations')
         return replace(job_class, route=tuple(self.stations))
-
-
-def _members(value: Any, kind: type, key: str, most: int) -> Mapping[str, Any]:
-    members = checks.table(value, key)
-    if not members:
-        raise InputError("there are none; add at least one", key)
-    if len(members) > most:
-        raise InputError(f"{len(members):,} are over the limit of {most:,}", key)
-    for name, member in members.items():
-        if not isinstance(member, kind):
-            raise InputError(f"must be a qsim.{kind.__name__}, not {quote(member)}", key, name)
-    return frozendict(members)
 
 
 def _check_times(job_class: JobClass, paths: Paths) -> None:

@@ -18,6 +18,7 @@ class Time:
 
     mean: float
     scv: float = 1.0
+    dist: str | None = None
 
     def __post_init__(self) -> None:
         checks.settle(self, mean=checks.number(self.mean, "mean"), scv=checks.number(self.scv, "scv", most=limits.SCV))
@@ -25,6 +26,11 @@ class Time:
     @property
     def random(self) -> bool:
         return self.mean > 0 and self.scv > 0
+
+    @property
+    def longest_left(self) -> float:
+        """The most that can be expected to remain of such a time, once it has begun."""
+        return self.mean * (1 + self.scv) if self.scv > 1 else self.mean
 
     def branches(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The (probability, mean) of each exponential of a hyperexponential; both carry half the mean."""

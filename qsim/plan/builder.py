@@ -1,11 +1,14 @@
 """A plan, and the builder with which lowerings write one."""
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from qsim.model import limits
 from qsim.model.times import Time
-from qsim.plan.steps import Branch, Choose, Hold, Step
+from qsim.plan.steps import Branch, Choose, Fail, Hold, Step, Test, When
 from qsim.plan.sums import CLOCK, NOWHERE, Measure, Quota, Sum
 
 
@@ -29,7 +32,15 @@ class Stream:
 @dataclass(frozen=True)
 class Resource:
     name: str
-    capacity: float
+    capacity: float  # the units that are free at first
+    ranked: bool = False
+    preemptive: bool = False
+    quantum: float = math.inf
+
+
+class Failure(NamedTuple):
+    stopped: str
+    message: str
 
 
 class Histogram(NamedTuple):
@@ -46,12 +57,20 @@ class Plan:
     streams: list[Stream] = field(default_factory=list)
     meters: list[Meter] = field(default_factory=lambda: [Meter(), Meter()])  # NOWHERE and CLOCK
     histograms: dict[int, Histogram] = field(default_factory=dict)  # by meter
-    raised: list[int] = field(default_factory=lambda: [CLOCK])  # the meters whose level starts at 1
+    levels: dict[int, float] = field(default_factory=lambda: {CLOCK: 1.0})  # of the meters that do not start at 0
     starts: list[tuple[int, int]] = field(default_factory=list)  # (first step, number of jobs) at time 0
     measures: list[Measure] = field(default_factory=list)
     series: list[tuple[str, str, Sum]] = field(default_factory=list)  # (name, metric, a time integral)
     quotas: list[Quota] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
+    unbounded: list[tuple[str, Sum]] = field(default_factory=list)  # the time integrals of queues that could grow
+    diagnose: Callable[[Sequence[float]], Failure | None] | None = None  # finds a deadlock from the meters' levels
+    most_spawned: int = limits.SPAWNED
     pace: float = 1.0  # roughly, cycles in a unit of time; it only sets the length of the first look
+
+    @property
+    def population(self) -> int:
+        return sum(jobs for _, jobs in self.starts)
 
     @property
     def random(self) -> bool:
@@ -81,7 +100,7 @@ class Builder:
         meter, first, *_ = (self.meter() for _ in range(len(edges) + 2))
         self.plan.histograms[meter] = Histogram(edges, first)
         if levels:
-            self.plan.raised.append(first)
+            self.plan.levels[first] = 1.0
         return meter
 
     def resource(self, resource: Resource) -> int:
@@ -119,6 +138,36 @@ class Builder:
         else:
             branches = tuple(Branch(label, chance, self.meter()) for label, chance in possible)
             self.add(Choose(self.stream(name), branches))
+
+    @contextmanager
+    def when(self, test: Test, **operands: Any) -> Iterator[None]:
+        """The steps added inside run only if the test holds."""
+        inside, after = self.label(), self.label()
+        self.add(When(test, inside, **operands))
+        self.goto(after)
+        self.place(inside)
+        yield
+        self.place(after)
+
+    @contextmanager
+    def unless(self, test: Test, **operands: Any) -> Iterator[None]:
+        after = self.label()
+        self.add(When(test, after, **operands))
+        yield
+        self.place(after)
+
+    @contextmanager
+    def aside(self, label: int) -> Iterator[None]:
+        """The steps added inside are reached only through the label."""
+        after = self.label()
+        self.goto(after)
+        self.place(label)
+        yield
+        self.place(after)
+
+    def fail(self, stopped: str, message: str) -> None:
+        self.add(Fail(len(self.plan.failures)))
+        self.plan.failures.append(Failure(stopped, message))
 
     def start(self, label: int, jobs: int) -> None:
         self.plan.starts.append((label, jobs))

@@ -30,6 +30,12 @@ def filler(stream: Stream, seed: int) -> Fill:
 def _times(time: Time, random: np.random.Generator) -> Fill:
     if not time.random:
         return lambda out: out.fill(time.mean)
+    if time.dist == "uniform":
+        reach = time.mean * (3 * time.scv) ** 0.5
+        return lambda out: np.copyto(out, random.uniform(time.mean - reach, time.mean + reach, len(out)))
+    if time.dist == "pareto":
+        shape = 1 + (1 + 1 / time.scv) ** 0.5
+        return lambda out: np.copyto(out, (1 + random.pareto(shape, len(out))) * time.mean * (shape - 1) / shape)
     if time.scv == 1:
         return lambda out: np.multiply(random.standard_exponential(out=out), time.mean, out=out)
     if time.scv < 1:

@@ -6,11 +6,8 @@ from qsim.plan.builder import Builder, Plan, Resource
 from qsim.plan.extras import Extras
 from qsim.plan.network_measures import add_measures
 from qsim.plan.network_meters import NetworkMeters
-from qsim.plan.steps import Acquire, Begin, End, Release, Spawn, Step, Stop, Tally
+from qsim.plan.steps import REQUEST, RESPONSE, Acquire, Begin, End, Release, Spawn, Step, Stop, Tally
 from qsim.plan.sums import NOWHERE
-
-WAIT, RESPONSE = range(2)  # slots
-
 
 def lower_network(network: Network, extras: Extras) -> Plan:
     return _Lowering(network, extras).plan
@@ -73,8 +70,8 @@ class _Lowering:
         leaving: list[Step] = []
         if self.extras.timed:
             wait, response = self.meters.spans(station, name)
-            arriving += [Begin(WAIT, wait), Begin(RESPONSE, response)]
-            starting.append(End(WAIT))
+            arriving += [Begin(REQUEST, wait), Begin(RESPONSE, response)]
+            starting.append(End(REQUEST))
             leaving.append(End(RESPONSE))
         if "distribution" in self.extras:
             queue, jobs = self.meters.levels(station)

@@ -8,12 +8,7 @@ from qsim.model.times import Time
 from qsim.plan.builder import Plan
 from qsim.plan.extras import Extras, level_measures, time_measures
 from qsim.plan.network_meters import NetworkMeters, Visit
-from qsim.plan.sums import NOWHERE, TIME, Congestion, Measure, Quota, area, count, scaled, total
-
-# A closed class feels its own population over about one cycle, so a run must span many of them.
-CYCLES_EACH = 50
-# Fewer draws than this, times the scv, do not show a time's tail.
-DRAWS = 300
+from qsim.plan.sums import CYCLES_EACH, DRAWS, NOWHERE, TIME, Congestion, Measure, Quota, area, count, scaled, total
 
 
 def add_measures(plan: Plan, network: Network, meters: NetworkMeters, extras: Extras) -> None:
@@ -89,7 +84,7 @@ def _gap(network: Network, station: str) -> float:
     for name in network.visitors(station):
         job_class = network.classes[name]
         after = job_class.after(station)
-        left = _longest_left(job_class.service[station]) + _longest_left(after)
+        left = job_class.service[station].longest_left + after.longest_left
         if left:
             holders.append((left, math.inf if after.mean else job_class.population))
     free, rate = network.stations[station].servers, 0.0
@@ -100,6 +95,3 @@ def _gap(network: Network, station: str) -> float:
     return 1 / rate if rate else 0.0
 
 
-def _longest_left(time: Time) -> float:
-    """The most that can be expected to remain of a time that has begun."""
-    return time.mean * (1 + time.scv) if time.scv > 1 else time.mean

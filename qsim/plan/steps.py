@@ -1,10 +1,13 @@
 """The vocabulary of a plan. The SimPy engine defines what each step does.
 
 A job runs step after step until it must wait. Things due at the same instant happen in the order in which they were
-scheduled. A step that can take time has a `meter`, which records how long jobs spend in it.
+scheduled, except that a called job starts at once.
+
+A step that can take time has a `meter`, which records how long jobs spend in it.
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 
 @dataclass(slots=True, kw_only=True)
@@ -20,12 +23,28 @@ class Hold(Step):
     meter: int
 
 
+class Order(IntEnum):
+    """What gives a job its rank in a queue. Higher ranks go first, and equal ones in order of arrival."""
+
+    FIXED = 0  # the step's value
+    NEWEST = 1
+    SHORTEST = 2  # the least work drawn
+    RANDOM = 3
+
+
 @dataclass(slots=True)
 class Acquire(Step):
-    """Take one unit of a resource, and queue if none is free."""
+    """Take one unit of a resource, and queue if none is free; with `front`, ahead of others of the same rank.
+
+    At a pre-emptive resource it instead displaces the lowest job that is in a `Work` step there, if that ranks lower.
+    """
 
     resource: int
     meter: int
+    value: float = 0.0
+    order: Order = Order.FIXED
+    front: bool = False
+    stream: int = 0  # uniform numbers, for a random order
 
 
 @dataclass(slots=True)
@@ -59,10 +78,12 @@ class Spawn(Step):
 
 @dataclass(slots=True)
 class Stop(Step):
-    """End the job."""
+    """End the job, and tell its parent if it is a branch of a fork."""
 
 
-SLOTS = 4  # spans that one job can have open
+# The slots for the spans that one job can have open. The first two belong to the request, which its forks share.
+PHASE, REQUEST, ACTIVITY, JOIN, RESPONSE = range(5)
+SLOTS = 5
 
 
 @dataclass(slots=True)
@@ -85,4 +106,115 @@ class Tally(Step):
     """Move a meter's level, and count the step unless the level falls. Its histogram gets the time at each level."""
 
     meter: int
+    value: float
+
+
+@dataclass(slots=True)
+class Draw(Step):
+    """Draw the amount of work for the job's next `Work`."""
+
+    stream: int
+
+
+# What is left of the work, or of a quantum, counts as nothing below this share: it is rounding, not another turn.
+SLIVER = 1e-9
+
+
+@dataclass(slots=True)
+class Work(Step):
+    """Do the drawn work on a unit that the job holds, and may lose: to a higher rank, or when its quantum ends."""
+
+    resource: int
+    meter: int
+    other: int  # the meter for the time spent waiting to get the unit back
+
+
+@dataclass(slots=True)
+class Call(Step):
+    """Start a job at `target`, at once, and wait for its reply. `value` marks where the caller runs."""
+
+    target: int
+    meter: int
+    value: float = -1.0
+
+
+@dataclass(slots=True)
+class Reply(Step):
+    """Wake the request's caller."""
+
+
+@dataclass(slots=True)
+class Forward(Step):
+    """Start a job at `target` that takes over the request's caller."""
+
+    target: int
+
+
+@dataclass(slots=True)
+class Rally(Step):
+    """Begin a fork. The span in the JOIN slot lasts until `value` of its branches have ended."""
+
+    meter: int
+    value: float
+
+
+@dataclass(slots=True)
+class Fork(Step):
+    """Start a branch at `target`, working on the same request."""
+
+    target: int
+
+
+@dataclass(slots=True)
+class Join(Step):
+    """Wait until `value` branches of the latest fork have ended; for 0, until all of the job's branches have."""
+
+    value: float
+
+
+@dataclass(slots=True)
+class Pause(Step):
+    """Let the jobs that are ready at this instant run first."""
+
+
+class Test(IntEnum):
+    FULL = 0  # the resource has no free unit
+    LEVEL = 1  # the meter's level is at least the value
+    FLAG = 2  # the job's flag is set
+    CONTESTED = 3  # the flag is set, and a job that ranks at least the value waits for the resource
+    CALLER = 4  # the request has a caller that waits
+    CALLER_AT = 5  # its caller's mark is the value
+    JOINED = 6  # a Join with the value would not wait
+
+
+@dataclass(slots=True)
+class When(Step):
+    """Go to `target` if the test holds."""
+
+    test: Test
+    target: int
+    resource: int = 0
+    meter: int = 0
+    value: float = 0.0
+
+
+@dataclass(slots=True)
+class Flag(Step):
+    """Set the job's flag to 0 or 1."""
+
+    value: float
+
+
+@dataclass(slots=True)
+class Repeat(Step):
+    """Go back to `target`, until this step has been reached `value` times."""
+
+    target: int
+    value: float
+
+
+@dataclass(slots=True)
+class Fail(Step):
+    """End the run, with the plan's failure of this number."""
+
     value: float

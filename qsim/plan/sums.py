@@ -78,6 +78,12 @@ class Measure:
     percentile: Percentile | None = None  # for a percentile; top / bottom is then the mean
 
 
+# A closed class feels its own population over about one cycle, so a run must span many of them.
+CYCLES_EACH = 50
+# Fewer draws than this, times the scv, do not show a time's tail.
+DRAWS = 300
+
+
 @dataclass(frozen=True)
 class Quota:
     """Something that must happen `least` times before a run can count as precise."""

@@ -24,6 +24,7 @@ class Ledger:
         self.top = place(measure.top for measure in measures)
         self.bottom = place(measure.bottom for measure in measures)
         self.series = place(terms for _, _, terms in plan.series)
+        self.unbounded = place(terms for _, terms in plan.unbounded)
         position = {measure.key: index for index, measure in enumerate(measures)}
         self.floor = np.array([position[measure.floor or measure.key] for measure in measures])
 

@@ -3,14 +3,16 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qsim.engines.base import make_engine
+from qsim.plan.builder import Failure
 from qsim.plan.draws import Floats, derive_seed
 from qsim.stats.analysis import BATCHES, Analysis, Analyst
 from qsim.stats.batches import FINER
+from qsim.stats.failures import GROWN_AT_END, GROWN_MIDWAY, engine_failure, growing_queue
 from qsim.stats.options import Options
 from qsim.stats.slices import Slices
 from qsim.stats.streams import Streams
@@ -36,6 +38,7 @@ class Outcome:
     slices: Floats
     dropped: int  # the slices of the warm-up
     ends: Floats  # the time at which each slice ends
+    failure: str = ""
 
 
 class Run:
@@ -71,16 +74,24 @@ class Run:
 
     def finish(self) -> Outcome:
         try:
-            return self._to_precision() if self.options.time is None else self._for_time()
+            outcome = self._to_precision() if self.options.time is None else self._for_time()
         except KeyboardInterrupt:
             return self._outcome("interrupted")
+        failure = self._failure(outcome, GROWN_AT_END)
+        return replace(outcome, stopped=failure.stopped, failure=failure.message) if failure else outcome
+
+    def _failure(self, outcome: Outcome, grown: float) -> Failure | None:
+        for run in self.slices.runs:
+            if failure := engine_failure(self.analyst.plan, run.engine):
+                return failure
+        return growing_queue(self.analyst.plan, self.analyst.ledger, outcome.slices, grown)
 
     def _to_precision(self) -> Outcome:
         count: float = self._wanted
         while self.slices.extend(math.ceil(count), self._tick):
             outcome = self._outcome("precision")
             growth = self._growth(outcome)
-            if growth <= 1:
+            if growth <= 1 or self._failure(outcome, GROWN_MIDWAY):
                 return outcome
             count = len(self.slices) * min(max(growth * MARGIN, LEAST_GROWTH), MOST_GROWTH)
             while count > 2 * self._wanted:

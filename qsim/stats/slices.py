@@ -60,7 +60,7 @@ class Slices:
     def _reach(self, time: float, tick: Callable[[], None]) -> bool:
         engine = self.engine
         while not engine.advance(time, min(self._budget, engine.events + engine.stride)):
-            if engine.events >= self._budget:
+            if engine.events >= self._budget or engine.halted is not None:
                 return False
             tick()
         tick()

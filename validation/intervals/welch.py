@@ -23,7 +23,7 @@ def welch(model: Model, key: Key, seed: int) -> tuple[Floats, Floats, int]:
     plan = lower(model)
     ledger = Ledger(plan, use_controls=False)
     index = [measure.key for measure in plan.measures].index(key)
-    horizon = 8 * max(sum(jobs for _, jobs in plan.starts), 20) / plan.pace
+    horizon = 8 * max(plan.population, 20) / plan.pace
     for attempt in range(TRIES):
         width = horizon * 2**attempt / POINTS
         sums, runs, events = np.zeros((POINTS, len(ledger.columns))), 0, 0

@@ -42,6 +42,24 @@ def schedule(m: Machine, job: int, time: float) -> None:
 
 
 @inlined
+def cancel(m: Machine, job: int) -> None:
+    state = m.state[0]
+    day = _day(m, m.jobs[job].time)
+    if day <= state.day:
+        today.remove(m, job)
+        return
+    state.later -= 1
+    slot = uint64(day & (len(m.days) - 1))
+    earlier = m.days[slot]
+    if earlier == job:
+        m.days[slot] = m.jobs[job].link
+        return
+    while m.jobs[earlier].link != job:
+        earlier = m.jobs[earlier].link
+    m.jobs[earlier].link = m.jobs[job].link
+
+
+@inlined
 def next_time(m: Machine) -> float:
     """When the first job is due; infinity if none is."""
     state = m.state[0]

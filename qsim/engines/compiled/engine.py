@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qsim.engines.base import CROWDED
 from qsim.engines.compiled import layout
 from qsim.engines.compiled.cache import compiled_loop
 from qsim.engines.compiled.packing import pack, with_spare_jobs
@@ -16,6 +17,7 @@ class CompiledEngine:
     def __init__(self, plan: Plan, seed: int) -> None:
         self._plan = plan
         self._seed = seed
+        self.halted: int | None = None
         self._machine = pack(plan)
         self._loop = compiled_loop(self._machine)
         self._fills: dict[int, tuple[Fill, Floats, int]] = {}
@@ -33,14 +35,24 @@ class CompiledEngine:
 
     def advance(self, until: float, events: int) -> bool:
         self._until[0], self._limit[0] = until, events
-        while True:
+        while self.halted is None:
             why = self._loop(self._machine)
             if why == layout.NEEDS_DRAWS:
                 self._refill(int(self._wanted[0]))
             elif why == layout.NEEDS_JOBS:
-                self._machine = with_spare_jobs(self._machine, len(self._machine.jobs))
+                self._grow()
+            elif why == layout.FAILED:
+                self.halted = int(self._wanted[0])
             else:
                 return why == layout.REACHED
+        return False
+
+    def _grow(self) -> None:
+        spawned = len(self._machine.jobs) - 1 - self._plan.population
+        if spawned >= self._plan.most_spawned:
+            self.halted = CROWDED
+        else:
+            self._machine = with_spare_jobs(self._machine, min(spawned, self._plan.most_spawned - spawned))
 
     def sums(self) -> Floats:
         return self._sums

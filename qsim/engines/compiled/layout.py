@@ -16,12 +16,17 @@ def _record(floats: str = "", longs: str = "", indices: str = "") -> np.dtype[An
     return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
 
 
-STEP = _record("value", indices="op then meter resource stream target first last slot")
+STEP = _record("value", indices="op then meter resource stream target first last slot other order front test")
 BRANCH = _record("chance", indices="target meter")
 STREAM = _record(indices="next end start meter")
 METER = _record("count total squares area level last")
-RESOURCE = _record(longs="free", indices="head tail")
+RESOURCE = _record("quantum mark", "free", "head tail working ranked preemptive")
 JOB = _record("time since", "order", "at meter link")
+DETAIL = _record(
+    "rank work quantum origin needed quorum",
+    "flag repeats running ended",
+    "caller shared parent fork forks joining peer listed other",
+)
 MARK = _record("since", indices="meter")
 HISTOGRAM = _record(indices="first first_edge end_edge")
 ENTRY = _record("time", indices="job")
@@ -31,10 +36,14 @@ STATE = _record(
     "running head tail spare wanted heaped",
 )
 
-HOLD, ACQUIRE, RELEASE, CHOOSE, SPAWN, STOP, BEGIN, END, TALLY = range(9)
+# A step's op is its class's name in capitals. An Acquire of a plain FIFO resource is one op, and any other is CONTEND.
+HOLD, ACQUIRE, RELEASE, CHOOSE, SPAWN, STOP, BEGIN, END, TALLY, CALL, REPLY = range(11)
+CONTEND, DRAW, WORK, FORWARD, RALLY, FORK, JOIN, PAUSE, WHEN, FLAG, REPEAT, FAIL = range(11, 23)
 
 # Why the loop returned to Python.
-REACHED, PAUSED, NEEDS_DRAWS, NEEDS_JOBS = range(4)
+REACHED, PAUSED, NEEDS_DRAWS, NEEDS_JOBS, FAILED = range(5)
+# What else can come of a step.
+BLOCKED, GO_ON = -1, -2
 
 
 class Machine(NamedTuple):
@@ -48,6 +57,7 @@ class Machine(NamedTuple):
     histograms: Any  # by meter
     table: Any  # the histograms' edges
     jobs: Any
+    details: Any  # what only some steps need of a job, kept apart so that many jobs fit the cache
     marks: Any  # by job and slot
     today: Any
     days: Any

@@ -8,10 +8,10 @@ from numba import uint32
 
 from qsim.engines.compiled import agenda, spans, today
 from qsim.engines.compiled import layout as op
-from qsim.engines.compiled.layout import Machine, inlined
-from qsim.engines.compiled.parts import append, draw, dry, enter, leave, new_job, next_draw, pop
-
-BLOCKED = -1
+from qsim.engines.compiled.layout import BLOCKED, GO_ON, Machine, inlined
+from qsim.engines.compiled.parts import append, draw, dry, enter, leave, new_job, next_draw, pop, request_of, wake
+from qsim.engines.compiled.rare import end_branch, rare_step
+from qsim.engines.compiled.resources import release
 
 
 @inlined
@@ -43,27 +43,24 @@ def run(m: Machine) -> int:
             leave(m, job, now)
         why = _follow(m, job, now)
         if why != BLOCKED:
-            state.running = job
             return why
         job = uint32(0)
 
 
 @inlined
 def _follow(m: Machine, job: int, now: float) -> int:
-    """Take the job's steps until it must wait."""
+    """Take steps until the job must wait. The commonest are here, and the rest in `rare_step`."""
     state = m.state[0]
-    record = m.jobs[job]
-    at = record.at
+    at = m.jobs[job].at
     while True:
         step = m.steps[at]
         kind = step.op
         if kind == op.HOLD:
             if dry(m, step.stream):
-                record.at = at
-                return op.NEEDS_DRAWS
+                return _suspend(m, job, at, op.NEEDS_DRAWS)
             time = now + draw(m, step.stream)
             if time > now:
-                record.at = step.then
+                m.jobs[job].at = step.then
                 enter(m, job, step.meter, now)
                 agenda.schedule(m, job, time)
                 return BLOCKED
@@ -71,22 +68,17 @@ def _follow(m: Machine, job: int, now: float) -> int:
         elif kind == op.ACQUIRE:
             resource = m.resources[step.resource]
             if resource.free <= 0:
-                record.at = step.then
+                m.jobs[job].at = step.then
                 enter(m, job, step.meter, now)
                 append(m, resource, job)
                 return BLOCKED
             resource.free -= 1
             m.meters[step.meter].count += 1.0
         elif kind == op.RELEASE:
-            resource = m.resources[step.resource]
-            if resource.head:
-                append(m, state, pop(m, resource))
-            else:
-                resource.free += 1
+            release(m, m.resources[step.resource])
         elif kind == op.CHOOSE:
             if dry(m, step.stream):
-                record.at = at
-                return op.NEEDS_DRAWS
+                return _suspend(m, job, at, op.NEEDS_DRAWS)
             branch = step.first
             left = next_draw(m, step.stream) - m.branches[branch].chance
             while left >= 0 and branch < step.last:
@@ -95,19 +87,45 @@ def _follow(m: Machine, job: int, now: float) -> int:
             m.meters[m.branches[branch].meter].count += 1.0
             at = m.branches[branch].target
             continue
-        elif kind == op.SPAWN:
-            if not state.spare:
-                record.at = at
-                return op.NEEDS_JOBS
-            append(m, state, new_job(m, step.target))
         elif kind == op.BEGIN:
-            spans.begin(m, m.marks[job, step.slot], step.meter, now)
+            spans.begin(m, spans.mark_of(m, job, step.slot), step.meter, now)
         elif kind == op.END:
-            spans.end(m, m.marks[job, step.slot], now)
-        elif kind == op.TALLY:
-            spans.tally(m, step.meter, step.value, now)
-        else:
-            record.link = state.spare
+            spans.end(m, spans.mark_of(m, job, step.slot), now)
+        elif kind == op.CALL:
+            if not state.spare:
+                return _suspend(m, job, at, op.NEEDS_JOBS)
+            m.jobs[job].at = step.then
+            enter(m, job, step.meter, now)
+            callee = new_job(m, step.target)
+            m.details[callee].caller = job
+            m.details[callee].origin = step.value
+            job, at = callee, step.target
+            continue
+        elif kind == op.REPLY:
+            request = m.details[request_of(m, job)]
+            if request.caller:
+                wake(m, request.caller)
+                request.caller = 0
+        elif kind == op.STOP:
+            if m.details[job].parent:
+                end_branch(m, job, now)
+            m.jobs[job].link = state.spare
             state.spare = job
             return BLOCKED
+        else:
+            m.jobs[job].at = step.then
+            why = rare_step(m, job, at, step, now)
+            if why == BLOCKED:
+                return BLOCKED
+            if why != GO_ON:
+                return _suspend(m, job, at, why)
+            at = m.jobs[job].at
+            continue
         at = step.then
+
+
+@inlined
+def _suspend(m: Machine, job: int, at: int, why: int) -> int:
+    m.jobs[job].at = at
+    m.state[0].running = job
+    return why

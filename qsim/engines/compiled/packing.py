@@ -8,7 +8,7 @@ import numpy as np
 from qsim.engines.compiled import layout
 from qsim.engines.compiled.layout import Machine
 from qsim.plan.builder import Plan
-from qsim.plan.steps import SLOTS
+from qsim.plan.steps import SLOTS, Acquire
 
 BLOCK = 8192  # draws fetched at a time, at most
 ALL_BLOCKS = 2**21
@@ -22,7 +22,7 @@ def pack(plan: Plan) -> Machine:
     streams["start"] = streams["next"] = streams["end"] = np.arange(len(streams)) * block
     streams["meter"] = [stream.meter for stream in plan.streams]
     meters = np.zeros(len(plan.meters), layout.METER)
-    meters["level"][plan.raised] = 1.0
+    meters["level"][list(plan.levels)] = list(plan.levels.values())
     table: list[float] = []
     histograms = np.zeros(len(plan.meters), layout.HISTOGRAM)
     for meter, (edges, first) in plan.histograms.items():
@@ -30,6 +30,8 @@ def pack(plan: Plan) -> Machine:
         table += edges
     resources = np.zeros(len(plan.resources), layout.RESOURCE)
     resources["free"] = [min(resource.capacity, PLENTY) for resource in plan.resources]
+    for name in ("quantum", "ranked", "preemptive"):
+        resources[name] = [getattr(resource, name) for resource in plan.resources]
 
     firsts = np.repeat(*np.array(plan.starts).T)
     jobs = np.zeros(len(firsts) + 1, layout.JOB)
@@ -48,6 +50,7 @@ def pack(plan: Plan) -> Machine:
         histograms=histograms,
         table=np.array(table, float),
         jobs=jobs,
+        details=np.zeros(0, layout.DETAIL),
         marks=np.zeros((0, SLOTS), layout.MARK),
         today=np.array([(np.inf, 0)], layout.ENTRY),
         days=np.zeros(2 ** max(len(firsts).bit_length() - 1, 10), np.uint32),
@@ -58,7 +61,7 @@ def pack(plan: Plan) -> Machine:
 def with_spare_jobs(machine: Machine, more: int) -> Machine:
     """A machine with room for `more` jobs. It must have no spare one."""
     first = len(machine.jobs)
-    grown = {name: _longer(getattr(machine, name), first + more) for name in ("jobs", "marks", "today")}
+    grown = {name: _longer(getattr(machine, name), first + more) for name in ("jobs", "details", "marks", "today")}
     grown["jobs"]["link"][first:-1] = np.arange(first + 1, first + more)
     machine.state["spare"] = first
     return machine._replace(**grown)
@@ -77,6 +80,10 @@ def _steps(plan: Plan) -> tuple[Any, Any]:
     for step in plan.steps:
         values = {field.name: getattr(step, field.name) for field in dataclasses.fields(step)}
         values["op"] = getattr(layout, type(step).__name__.upper())
+        if isinstance(step, Acquire):
+            resource = plan.resources[step.resource]
+            if resource.ranked or resource.quantum < np.inf or step.front:
+                values["op"] = layout.CONTEND
         if "branches" in values:
             values["first"] = len(branches)
             branches += [(branch.chance, branch.target, branch.meter) for branch in values["branches"]]

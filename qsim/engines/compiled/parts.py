@@ -54,7 +54,20 @@ def new_job(m: Machine, at: int) -> int:
     state.spare = m.jobs[job].link
     m.jobs[job].at = at
     m.jobs[job].meter = 0
+    detail = m.details[job]
+    detail.caller = detail.shared = detail.parent = detail.flag = 0
     return job
+
+
+@inlined
+def request_of(m: Machine, job: int) -> int:
+    """The job that took the request which this one works on."""
+    return m.details[job].shared or job
+
+
+@inlined
+def wake(m: Machine, job: int) -> None:
+    append(m, m.state[0], job)
 
 
 @inlined

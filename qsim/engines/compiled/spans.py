@@ -5,7 +5,8 @@ from typing import Any
 from numba import int64
 
 from qsim.engines.compiled.layout import Machine, inlined
-from qsim.engines.compiled.parts import shift
+from qsim.engines.compiled.parts import request_of, shift
+from qsim.plan.steps import REQUEST
 
 
 @inlined
@@ -25,6 +26,11 @@ def _observe(meter: Any, value: float) -> None:
     meter.count += 1.0
     meter.total += value
     meter.squares += value * value
+
+
+@inlined
+def mark_of(m: Machine, job: int, slot: int) -> Any:
+    return m.marks[request_of(m, job) if slot <= REQUEST else job, slot]
 
 
 @inlined

@@ -85,3 +85,19 @@ def _heap_refill(state: Any, heap: Any, jobs: Any, at: int) -> None:
         at = child
     _rise(heap, jobs, at, time, job)
     state.heaped = state.size > 0
+
+
+@inlined
+def remove(m: Machine, job: int) -> None:
+    state, today = m.state[0], m.today
+    at = state.size
+    while today[at].job != job:
+        at -= 1
+    state.size -= 1
+    if not state.heaped:
+        for place in range(at, state.size + 1):
+            today[place] = today[place + 1]
+    elif at <= state.size:
+        _heap_refill(state, today, m.jobs, at)
+    else:
+        state.heaped = state.size > 0

@@ -40,8 +40,8 @@ class Meter:
 class Meters(list[Meter]):
     def __init__(self, env: simpy.Environment, plan: Plan, tracing: bool) -> None:
         super().__init__(Meter() for _ in plan.meters)
-        for meter in plan.raised:
-            self[meter].level = 1.0
+        for meter, level in plan.levels.items():
+            self[meter].level = level
         self.env = env
         self.histograms = plan.histograms
         self.trace: list[tuple[float, int, int, str]] | None = [] if tracing else None
@@ -58,13 +58,13 @@ class Meters(list[Meter]):
         self._note(job, job.meter, "end")
 
     def begin(self, job: Job, slot: int, meter: int) -> None:
-        job.spans[slot] = (meter, self.env.now)
+        job.spans_with(slot)[slot] = (meter, self.env.now)
         self[meter].shift(self.env.now, +1)
         self._note(job, meter, "begin")
 
     def end(self, job: Job, slot: int) -> None:
         now = self.env.now
-        meter, since = job.spans.pop(slot, (NOWHERE, now))
+        meter, since = job.spans_with(slot).pop(slot, (NOWHERE, now))
         self[meter].shift(now, -1)
         self[meter].observe(now - since)
         if meter in self.histograms:

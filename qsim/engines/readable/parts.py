@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+import simpy
 
 from qsim.plan.builder import Stream
 from qsim.plan.draws import filler
+from qsim.plan.steps import REQUEST
 
 
 @dataclass(slots=True, eq=False)
@@ -14,9 +17,49 @@ class Job:
     """One flow of control. A job that another starts works for the same customer."""
 
     customer: int
+    process: Any = None
     meter: int = 0  # where it is spending its time
     since: float = 0.0
     spans: dict[int, tuple[int, float]] = field(default_factory=dict)  # (meter, since) by slot
+    flag: bool = False
+    repeats: int = 0
+
+    # At a resource.
+    rank: float = 0.0
+    work: float = 0.0
+    quantum: float = 0.0  # what is left of it
+    due: float = 0.0
+
+    # As a request: the event that its caller waits for, and where that caller runs.
+    caller: simpy.Event | None = None
+    origin: float = -1.0
+
+    # As a branch, and as the parent of branches.
+    fork: "Branches | None" = None
+    shared: "Job | None" = None
+    forks: list["Branches"] = field(default_factory=list)  # the latest, and those with branches still running
+    joining: tuple[float, simpy.Event] | None = None
+
+    @property
+    def request(self) -> "Job":
+        """The job that took the request which this one works on."""
+        return self.shared or self
+
+    def spans_with(self, slot: int) -> dict[int, tuple[int, float]]:
+        return self.request.spans if slot <= REQUEST else self.spans
+
+    def joined(self, needed: float) -> bool:
+        return self.forks[-1].ended >= needed if needed else not any(fork.running for fork in self.forks)
+
+
+@dataclass(slots=True, eq=False)
+class Branches:
+    """One fork."""
+
+    parent: Job
+    quorum: float
+    running: int = 0
+    ended: int = 0
 
 
 def draws(stream: Stream, seed: int) -> Iterator[float]:

@@ -1,0 +1,108 @@
+"""The steps that most plans have few of."""
+
+from typing import Any
+
+from qsim.engines.compiled import layout as op
+from qsim.engines.compiled import resources, spans
+from qsim.engines.compiled.layout import BLOCKED, GO_ON, Machine, inlined
+from qsim.engines.compiled.parts import draw, dry, new_job, request_of, wake
+from qsim.plan.steps import JOIN, Test
+
+
+@inlined
+def rare_step(m: Machine, job: int, at: int, step: Any, now: float) -> int:
+    """The job is already set to go on at `step.then`. Return GO_ON, BLOCKED, or why the loop must return."""
+    kind, detail = step.op, m.details[job]
+    if kind == op.WHEN:
+        if _holds(m, job, step):
+            m.jobs[job].at = step.target
+    elif kind == op.FLAG:
+        detail.flag = step.value != 0
+    elif kind == op.CONTEND:
+        return resources.contend(m, job, step, now)
+    elif kind == op.DRAW:
+        if dry(m, step.stream):
+            return op.NEEDS_DRAWS
+        detail.work = draw(m, step.stream)
+    elif kind == op.WORK:
+        return resources.work(m, job, at, step, now)
+    elif kind == op.TALLY:
+        spans.tally(m, step.meter, step.value, now)
+    elif kind == op.REPEAT:
+        detail.repeats += 1
+        if detail.repeats < step.value:
+            m.jobs[job].at = step.target
+        else:
+            detail.repeats = 0
+    elif kind == op.PAUSE:
+        m.jobs[job].meter = 0
+        wake(m, job)
+        return BLOCKED
+    elif kind == op.RALLY:
+        detail.forks += 1
+        detail.ended, detail.quorum = 0, step.value
+        spans.begin(m, m.marks[job, JOIN], step.meter, now)
+    elif kind == op.JOIN:
+        if not _joined(detail, step.value):
+            m.jobs[job].meter = 0
+            detail.joining, detail.needed = 1, step.value
+            return BLOCKED
+    elif kind == op.FAIL:
+        m.state[0].wanted = step.value
+        return op.FAILED
+    elif not m.state[0].spare:
+        return op.NEEDS_JOBS
+    else:
+        _start(m, job, step)
+    return GO_ON
+
+
+@inlined
+def _start(m: Machine, job: int, step: Any) -> None:
+    """SPAWN, FORWARD or FORK."""
+    child = new_job(m, step.target)
+    wake(m, child)
+    detail, request = m.details[child], m.details[request_of(m, job)]
+    if step.op == op.FORWARD:
+        detail.caller, detail.origin = request.caller, request.origin
+        request.caller = 0
+    elif step.op == op.FORK:
+        detail.parent, detail.shared, detail.fork = job, request_of(m, job), m.details[job].forks
+        m.details[job].running += 1
+
+
+@inlined
+def _joined(detail: Any, needed: float) -> bool:
+    return detail.ended >= needed if needed else detail.running == 0
+
+
+@inlined
+def end_branch(m: Machine, job: int, now: float) -> None:
+    number = m.details[job].parent
+    parent = m.details[number]
+    parent.running -= 1
+    if m.details[job].fork == parent.forks:  # and not a straggler from an earlier quorum
+        parent.ended += 1
+        if parent.ended == parent.quorum:
+            spans.end(m, m.marks[number, JOIN], now)
+    if parent.joining and _joined(parent, parent.needed):
+        parent.joining = 0
+        wake(m, number)
+
+
+@inlined
+def _holds(m: Machine, job: int, step: Any) -> bool:
+    detail = m.details[job]
+    if step.test == Test.FULL:
+        return m.resources[step.resource].free <= 0
+    if step.test == Test.LEVEL:
+        return m.meters[step.meter].level >= step.value
+    if step.test == Test.FLAG:
+        return detail.flag != 0
+    if step.test == Test.CONTESTED:
+        resource = m.resources[step.resource]
+        return detail.flag != 0 and resource.head != 0 and (not resource.ranked or m.details[resource.head].rank >= step.value)
+    if step.test == Test.JOINED:
+        return _joined(detail, step.value)
+    request = m.details[request_of(m, job)]
+    return request.caller != 0 and (step.test == Test.CALLER or request.origin == step.value)

@@ -1,0 +1,194 @@
+"""Read the LQN XML format."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from qsim.errors import InputError, quote, unknown, within
+from qsim.formats.lqn import xml_schema as schema
+from qsim.formats.lqn.document import Document, Observation, Place, Table
+from qsim.formats.lqn.expressions import Expression
+from qsim.formats.lqn.syntax import parse
+from qsim.formats.lqn.xml_tree import Element, parse_xml
+from qsim.model import checks
+
+BINS = "10"
+
+
+def read_xml_model(text: str, file: str) -> Document:
+    document = Document(file, is_xml=True)
+    with document.locating():
+        root = parse_xml(text)
+        if root.tag != "lqn-model":
+            raise InputError(f"starts with <{root.tag}>, but an LQN model starts with <lqn-model>", line=root.line)
+        schema.validate(root)
+        _Reader(document).model(root)
+    return document
+
+
+def _number(element: Element, name: str, default: str | None = None) -> Any:
+    if default is None:
+        schema.require(element, name)
+    text = element.attributes.get(name, default or "").strip()
+    if re.fullmatch(r"\$\w+", text):
+        return Expression(text)
+    if text.lower() in ("@infinity", "inf"):
+        return math.inf
+    if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text[:400], re.ASCII) or len(text) > 400:
+        hint = "write decimals with a point" if "," in text else "give a number or a $variable"
+        raise InputError(f"<{element.tag}> has {name}={quote(text)}; {hint}", line=element.line)
+    return float(text)
+
+
+def _numbers(element: Element, keys: Mapping[str, str]) -> Table:
+    return {key: _number(element, name) for name, key in keys.items() if name in element.attributes}
+
+
+def _name(element: Element, attribute: str = "name") -> str:
+    return element.attributes[attribute].strip()
+
+
+class _Reader:
+    def __init__(self, document: Document) -> None:
+        self.document = document
+
+    def model(self, root: Element) -> None:
+        document, data = self.document, self.document.data
+        data["name"] = root.attributes.get("name", "")
+        for params in root.all("solver-params"):
+            data["name"] = params.attributes.get("comment", data["name"])
+            for pragma in params.all("pragma"):
+                data["pragmas"][_name(pragma, "param").lower()] = pragma.attributes.get("value", "").strip()
+                document.lines["pragmas", _name(pragma, "param").lower()] = pragma.line
+            self._observe(params, ())
+        for element in root.all("parameters"):
+            document.parameters += parse(element.text, "parameters", element.line)
+        for element in root.all("results-collection"):
+            document.report += [each._replace(line=each.line or element.line) for each in parse(element.text, "columns", element.line)]
+        for element in root.all("convergence-collection"):
+            document.updates += parse(element.text, "update_list", element.line)
+        for element in root.all("lqx"):
+            document.program = element.line if element.text.strip() else document.program
+        for element in root.all("processor"):
+            place = ("processors", _name(element))
+            processor = _numbers(element, schema.PROCESSOR) | {"scheduling": element.attributes.get("scheduling", "fcfs")}
+            document.add(data["processors"], place, processor, element.line)
+            self._observe(element, place)
+            for task in element.all("task"):
+                self._task(task, place[1])
+
+    def _task(self, element: Element, processor: str) -> None:
+        place = ("tasks", _name(element))
+        task = _numbers(element, schema.TASK) | {"processor": processor, "entries": {}}
+        task["scheduling"] = element.attributes.get("scheduling", "fcfs")
+        self.document.add(self.document.data["tasks"], place, task, element.line)
+        if task["scheduling"].strip().lower() == "semaphore" and _number(element, "initially", "1") == 0:
+            task["starts_held"] = True
+        for tag, other in (("fan-in", "source"), ("fan-out", "dest")):
+            for fan in element.all(tag):
+                task.setdefault(tag.replace("-", "_"), {})[_name(fan, other)] = _number(fan, "value")
+        self._histogram(element, task)
+        self._observe(element, place)
+        for entry in element.all("entry"):
+            self._entry(entry, task, (*place, "entries", _name(entry)))
+        for graph in element.all("task-activities"):
+            self._graph(graph, task, place)
+
+    def _entry(self, element: Element, task: Table, place: Place) -> None:
+        document = self.document
+        entry = document.add(task["entries"], place, _numbers(element, schema.ENTRY), element.line)
+        if "semaphore" in element.attributes:
+            entry["semaphore"] = element.attributes["semaphore"]
+        for forward in element.all("forwarding"):
+            where = (*place, "forward", _name(forward, "dest"))
+            document.add(entry.setdefault("forward", {}), where, _number(forward, "prob"), forward.line)
+            self._observe(forward, where)
+        for activity in (activity for phases in element.all("entry-phase-activities") for activity in phases.all("activity")):
+            phase, where = self._phase(entry, place, activity)
+            if phase:
+                raise InputError("is defined twice; keep one", *where, line=activity.line)
+            phase["label"] = _name(activity)
+            self._activity(activity, phase, where)
+        for histogram in element.all(schema.HISTOGRAM):
+            if "phases" not in entry:
+                entry.setdefault("histograms", {})[str(self._phase_number(histogram, place))] = self._bins(histogram)
+            else:
+                self._phase(entry, place, histogram)[0]["histogram"] = self._bins(histogram)
+        self._observe(element, place)
+
+    def _phase_number(self, element: Element, place: Place) -> int:
+        if (number := _number(element, "phase")) not in (1, 2, 3):
+            raise InputError("a phase must be 1, 2 or 3", *place, line=element.line)
+        return int(number)
+
+    def _phase(self, entry: Table, place: Place, element: Element) -> tuple[Table, Place]:
+        return self.document.phase(entry, place, self._phase_number(element, place), element.line)
+
+    def _activity(self, element: Element, activity: Table, place: Place) -> None:
+        activity |= _numbers(element, schema.ACTIVITY)
+        with within(*place, line=element.line):
+            order = checks.keyword(element.attributes.get("call-order", "stochastic"), "call order", ("stochastic", "deterministic"))
+        if order == "deterministic":
+            activity["deterministic"] = True
+        for each in element.all("synch-call", "asynch-call"):
+            call = {"entry": _name(each, "dest"), "mean": _number(each, "calls-mean"), "asynchronous": each.tag == "asynch-call"}
+            self._observe(each, self.document.call(activity, place, call, each.line))
+        self._histogram(element, activity)
+        self._observe(element, place)
+
+    def _graph(self, element: Element, task: Table, owner: Place) -> None:
+        activities = task.setdefault("activities", {})
+        for each in element.all("activity"):
+            place = (*owner, "activities", _name(each))
+            self._activity(each, self.document.add(activities, place, {}, each.line), place)
+            if "bound-to-entry" in each.attributes:
+                name = _name(each, "bound-to-entry")
+                if name not in task["entries"]:
+                    raise InputError(unknown("entry of this task", name, task["entries"]), *place)
+                if task["entries"][name].setdefault("start", place[-1]) != place[-1]:
+                    raise InputError(f"{quote(name)} already has a start activity; keep one", *place)
+        for each in element.all("precedence"):
+            task.setdefault("precedences", []).append(self._precedence(each))
+            self.document.lines[(*owner, "precedences", str(len(task["precedences"])))] = each.line
+        for entry in element.all("reply-entry"):
+            for each in entry.all("reply-activity"):
+                if _name(each) not in activities:
+                    raise InputError(unknown("activity", _name(each), activities), *owner, line=each.line)
+                activities[_name(each)].setdefault("replies", []).append(_name(entry))
+
+    def _precedence(self, element: Element) -> Table:
+        left = list(element.all("pre", "pre-or", "pre-and"))
+        right = list(element.all("post", "post-and", "post-or", "post-loop"))
+        if len(left) != 1 or len(right) > 1:
+            raise InputError("a precedence needs one <pre> form, and at most one <post> form", line=element.line)
+        precedence: Table = {"before": [_name(each) for each in left[0].all("activity")]}
+        if left[0].tag == "pre-and":
+            precedence |= {"join": "and", "quorum": _number(left[0], "quorum", "0")}
+            self._histogram(left[0], precedence)
+        for side in right:
+            members = list(side.all("activity"))
+            precedence["after"] = [_name(each) for each in members]
+            if side.tag != "post":
+                precedence["fork"] = side.tag.removeprefix("post-")
+            if weight := {"post-or": "prob", "post-loop": "count"}.get(side.tag):
+                precedence["weights"] = [_number(each, weight) for each in members]
+            if side.attributes.get("end", "").strip():
+                precedence["exit"] = _name(side, "end")
+        return precedence
+
+    def _bins(self, element: Element) -> list[Any]:
+        return [_number(element, "min"), _number(element, "max"), _number(element, "number-bins", BINS)]
+
+    def _histogram(self, element: Element, part: Table) -> None:
+        for histogram in element.all(schema.HISTOGRAM):
+            part["histogram"] = self._bins(histogram)
+
+    def _observe(self, element: Element, place: Place) -> None:
+        for observe in element.all("result-observe"):
+            for each in (observe, *observe.all("result-conf-95", "result-conf-99")):
+                level = 0 if each is observe else int(each.tag[-2:])
+                for attribute, variable in each.attributes.items():
+                    if not re.fullmatch(r"\$\w+", variable.strip()):
+                        raise InputError(f"{attribute} must name a $variable, not {quote(variable)}", *place, line=each.line)
+                    self.document.observations.append(Observation(place, attribute, variable.strip(), level, each.line))

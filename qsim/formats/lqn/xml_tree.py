@@ -1,0 +1,69 @@
+"""XML as a small tree that keeps line numbers. Entities and external references are never expanded."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+from xml import sax
+
+from defusedxml import DefusedXmlException, expatreader
+
+from qsim.errors import InputError
+from qsim.model import limits
+
+
+@dataclass
+class Element:
+    """Names are in lower case, as the LQN reader ignores case."""
+
+    tag: str
+    attributes: dict[str, str]
+    line: int
+    children: list["Element"] = field(default_factory=list)
+    pieces: list[str] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        return "".join(self.pieces)
+
+    def all(self, *tags: str) -> Iterator["Element"]:
+        return (child for child in self.children if child.tag in tags)
+
+
+class _Builder(sax.ContentHandler):
+    def __init__(self, parser: Any) -> None:
+        super().__init__()
+        self.parser = parser
+        self.open = [Element("", {}, 0)]
+
+    def startElement(self, name: str, attrs: Any) -> None:
+        line = self.parser.getLineNumber()
+        if len(self.open) > limits.NESTING:
+            raise InputError(f"elements are nested over {limits.NESTING} deep; this is not an LQN model", line=line)
+        self.open.append(Element(name.lower(), {key.lower(): value for key, value in attrs.items()}, line))
+        self.open[-2].children.append(self.open[-1])
+
+    def endElement(self, name: str) -> None:
+        self.open.pop()
+
+    def characters(self, content: str) -> None:
+        self.open[-1].pieces.append(content)
+
+
+def parse_xml(text: str) -> Element:
+    parser = expatreader.create_parser(forbid_dtd=True)
+    builder = _Builder(parser)
+    parser.setContentHandler(builder)
+    source = sax.InputSource()
+    # The text is already decoded, whatever its declaration says, and blank lines before that are forgiven.
+    blank = len(text) - len(text.lstrip())
+    declared, mark, rest = text[blank:].partition("?>") if text.startswith("<?xml", blank) else ("", "", text[blank:])
+    source.setCharacterStream(io.StringIO("\n" * (text[:blank] + declared).count("\n") + (rest if mark or not declared else declared)))
+    try:
+        parser.parse(source)
+    except DefusedXmlException:
+        raise InputError("has a DOCTYPE or entities, which are never expanded; remove them", line=parser.getLineNumber()) from None
+    except sax.SAXParseException as error:
+        what = f"is not valid XML at column {(error.getColumnNumber() or 0) + 1}: {error.getMessage()}"
+        raise InputError(what, line=error.getLineNumber()) from None
+    return builder.open[0].children[0]

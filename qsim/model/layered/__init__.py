@@ -1,0 +1,1 @@
+"""Layered models: processors, tasks, entries and calls."""

@@ -1,0 +1,39 @@
+"""A multiserver network as a layered model."""
+
+import re
+
+from qsim.errors import InputError, quote
+from qsim.model.layered.model import Layered
+from qsim.model.layered.parts import Entry, Processor, Task
+from qsim.model.layered.work import Activity
+from qsim.model.network import Network
+
+
+def as_layered(network: Network) -> Layered:
+    """Each class becomes a reference task that calls its own entry of one task, which has a thread for each server."""
+    if not network.is_multiserver:
+        raise InputError("only a multiserver (one FIFO station that each closed cycle visits once) converts to LQN")
+    [(station, spec)] = network.stations.items()
+    taken: set[str] = set()
+
+    def identifier(name: str) -> str:
+        """A name that the LQN text format can hold."""
+        word = re.sub(r"\W", "_", name, flags=re.ASCII)
+        word = word if re.fullmatch(r"[A-Za-z_]\w+", word) else f"x_{word}"
+        while word in taken:
+            word += "_"
+        taken.add(word)
+        return word
+
+    server = identifier(station)
+    tasks, entries = {}, {}
+    for name, job_class in network.classes.items():
+        if job_class.think.mean and job_class.think.scv != 1:
+            raise InputError(f"LQN think times are exponential, unlike that of {quote(name)}; give it scv 1")
+        client, entry = identifier(name), identifier(f"{station}_{name}")
+        times = job_class.service[station], job_class.after(station)
+        entries[entry] = Entry([Activity(time.mean, scv=time.scv) for time in times])
+        cycle = Entry([Activity(calls={entry: 1}, deterministic=True)])
+        tasks[client] = Task("desks", {client: cycle}, "ref", job_class.population, job_class.think.mean)
+    tasks[server] = Task("host", entries, threads=spec.servers)
+    return Layered({"desks": Processor("inf"), "host": Processor("inf")}, tasks, network.name)

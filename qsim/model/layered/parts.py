@@ -1,0 +1,194 @@
+"""Processors, tasks and entries, each checked on its own."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+from frozendict import frozendict
+
+from qsim.errors import InputError, quote, unknown
+from qsim.model import checks, limits
+from qsim.model.layered.work import Activity, BuildError, Precedence, checked_bins, numbers, phases_of
+
+PROCESSORS = ("fcfs", "ps", "hol", "pri", "inf", "rand")
+REFERENCES = ("ref", "burst", "uniform")
+TASKS = ("fcfs", "hol", "pri", "poll", "lcfs", "inf", "semaphore", *REFERENCES)
+REFUSED = {"cfs": "fair-share (cfs) processors and their groups", "rwlock": "read-write locks (rwlock)"}
+NONE: Mapping[str, Any] = frozendict()
+
+
+def refusal(feature: str, *place: str) -> InputError:
+    instead = "ps" if feature == "cfs" else "a semaphore"
+    return InputError(f"{REFUSED[feature]} are not supported; use {instead} instead", *place)
+
+
+def _scheduling(value: Any, known: Sequence[str]) -> str:
+    if (word := checks.text(value, "scheduling").strip().lower()) in REFUSED:
+        raise refusal(word, "scheduling")
+    return checks.keyword(value, "scheduling", known, "scheduling", also={"fifo": "fcfs"})
+
+
+@dataclass(frozen=True)
+class Processor:
+    """`scheduling` is fcfs, ps (round robin, with a `quantum`), hol or pri (by priority), rand, or inf (a delay)."""
+
+    scheduling: str = "fcfs"
+    cores: Any = 1
+    quantum: float | None = None
+    speed: float = 1.0
+    replicas: int = 1
+
+    def __post_init__(self) -> None:
+        scheduling, cores = _scheduling(self.scheduling, PROCESSORS), checks.capacity(self.cores, "cores")
+        quantum = None if self.quantum is None else checks.number(self.quantum, "quantum") or None
+        if scheduling == "inf" or cores == math.inf:
+            scheduling, cores, quantum = "inf", math.inf, None
+        if scheduling == "ps" and not quantum:
+            raise InputError("a ps processor needs a quantum above 0; add one", "quantum")
+        checks.settle(
+            self,
+            scheduling=scheduling,
+            cores=cores,
+            quantum=quantum,
+            speed=checks.number(self.speed, "speed", positive=True),
+            replicas=checks.whole(self.replicas, "replicas", most=limits.TASKS),
+        )
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A service that a task offers: up to three `phases`, or an activity graph that begins at `start`.
+
+    The reply comes after phase 1. Instead of replying, it may `forward` the request to other entries, with these
+    chances. `arrival_rate` adds Poisson arrivals. In a semaphore task, `semaphore` is "wait" or "signal".
+    """
+
+    phases: Any = ()
+    start: str | None = None
+    forward: Mapping[str, float] = NONE
+    arrival_rate: float = 0.0
+    priority: int = 0
+    semaphore: str | None = None
+    histograms: Mapping[str, Any] = NONE  # with a graph: of the time before ("1") and after ("2") the reply
+
+    def __post_init__(self) -> None:
+        phases = phases_of(self.phases)
+        if self.start is not None and checks.name(self.start, "start") and phases:
+            raise InputError("has both phases and a start activity; keep one")
+        if self.start is None and not phases:
+            raise BuildError("has neither phases nor a start activity; define it")
+        forward = numbers(self.forward, "forward", partial(checks.number, most=1))
+        checks.settle(
+            self,
+            phases=phases,
+            forward=frozendict({name: chance for name, chance in forward.items() if chance}),
+            arrival_rate=checks.number(self.arrival_rate, "arrival_rate"),
+            priority=checks.whole(self.priority, "priority", least=0),
+        )
+        if set(checks.table(self.histograms, "histograms")) - ({"1", "2"} if self.start else set()):
+            raise InputError('only an entry with activities has these, for its phases "1" and "2"', "histograms")
+        checks.settle(self, histograms=frozendict({key: checked_bins(bins) for key, bins in self.histograms.items()}))
+        if self.semaphore is not None:
+            checks.settle(self, semaphore=checks.keyword(self.semaphore, "role", ("wait", "signal"), "semaphore"))
+
+    @cached_property
+    def forwards(self) -> dict[str, float]:
+        """The chances that are used: if they sum to more than 1, later targets lose the excess."""
+        used, left = {}, 1.0
+        for name, chance in self.forward.items():
+            if left > 1e-12:
+                used[name] = min(chance, left)
+                left -= chance
+        return used
+
+
+@dataclass(frozen=True)
+class Task:
+    """Threads that run on a processor and serve entries.
+
+    `scheduling` is fcfs or hol for a server, semaphore, or ref (also burst or uniform) for a reference task, whose
+    threads are customers that `think` and then run an entry. `threads` may be "inf".
+    """
+
+    processor: str
+    entries: Mapping[str, Entry]
+    scheduling: str = "fcfs"
+    threads: Any = 1
+    think: float = 0.0
+    priority: int = 0
+    queue_length: int | None = None
+    activities: Mapping[str, Activity] = NONE
+    precedences: Sequence[Precedence] = ()
+    replicas: int = 1
+    fan_in: Mapping[str, int] = NONE
+    fan_out: Mapping[str, int] = NONE
+    starts_held: bool = False  # a semaphore's tokens
+    histogram: Any = None  # of a semaphore's holding time
+
+    def __post_init__(self) -> None:
+        scheduling, threads = _scheduling(self.scheduling, TASKS), checks.capacity(self.threads, "threads")
+        if scheduling == "inf":
+            scheduling, threads = "fcfs", math.inf
+        precedences = checks.items(self.precedences, "precedences")
+        checks.settle(
+            self,
+            processor=checks.name(self.processor, "processor"),
+            entries=checks.members(self.entries, Entry, "entries", limits.ENTRIES),
+            scheduling=scheduling,
+            threads=threads,
+            think=checks.number(self.think, "think"),
+            priority=checks.whole(self.priority, "priority", least=0),
+            queue_length=checks.whole(self.queue_length or 0, "queue_length", least=0) or None,
+            activities=checks.members(self.activities, Activity, "activities", limits.ENTRIES, least=0),
+            precedences=tuple(checks.instance(each, Precedence, "precedences") for each in precedences),
+            replicas=checks.whole(self.replicas, "replicas", most=limits.TASKS),
+            fan_in=numbers(self.fan_in, "fan_in", checks.whole),
+            fan_out=numbers(self.fan_out, "fan_out", checks.whole),
+            starts_held=checks.flag(self.starts_held, "starts_held"),
+            histogram=checked_bins(self.histogram),
+        )
+        if threads == math.inf and (self.is_reference or self.is_semaphore):
+            raise InputError(f"a {scheduling} task cannot be infinite; give it a number of threads", "threads")
+        if self.think and not self.is_reference:
+            raise InputError("only a reference task thinks; put the think time on a phase instead", "think")
+        self._check_roles()
+        self._check_names()
+
+    @property
+    def is_reference(self) -> bool:
+        return self.scheduling in REFERENCES
+
+    @property
+    def is_semaphore(self) -> bool:
+        return self.scheduling == "semaphore"
+
+    @property
+    def size(self) -> float:
+        """The threads that it really has. As in lqsim, `poll` and `lcfs` tasks have one."""
+        return 1 if self.scheduling in ("poll", "lcfs") else self.threads
+
+    def _check_roles(self) -> None:
+        roles = sorted(entry.semaphore or "" for entry in self.entries.values())
+        if self.is_semaphore and roles != ["signal", "wait"]:
+            raise BuildError("a semaphore needs exactly one wait entry and one signal entry")
+        if not self.is_semaphore and (any(roles) or self.starts_held or self.histogram):
+            raise BuildError("has settings of a semaphore; make its scheduling semaphore, or drop them")
+        for name, entry in self.entries.items():
+            if self.is_reference and (entry.forward or entry.arrival_rate):
+                raise InputError("a reference task gets no requests, so it cannot forward or have arrivals", "entries", name)
+
+    def _check_names(self) -> None:
+        mentions = [(("entries", name), entry.start) for name, entry in self.entries.items() if entry.start]
+        for number, precedence in enumerate(self.precedences, 1):
+            mentions += [(("precedences", str(number)), name) for name in (*precedence.before, *precedence.successors)]
+        for place, name in mentions:
+            if name not in self.activities:
+                raise BuildError(unknown("activity", name, self.activities), *place)
+        for name, activity in self.activities.items():
+            for entry_name in activity.replies:
+                if entry_name not in self.entries:
+                    raise InputError(unknown("entry of this task", entry_name, self.entries), "activities", name)
+                if not self.entries[entry_name].start:
+                    raise BuildError(f"replies to {quote(entry_name)}, which has phases and replies itself", "activities", name)

@@ -1,0 +1,152 @@
+"""The steps of an activity graph, as one request to one entry runs it."""
+
+from collections.abc import Callable
+
+from qsim.model.layered.work import Precedence
+from qsim.plan.layered.edges import span_edges
+from qsim.plan.layered.pieces import Pieces
+from qsim.plan.layered.sites import Site
+from qsim.plan.steps import ACTIVITY, PHASE, Acquire, Begin, End, Fork, Join, Order, Pause, Rally, Release, Stop, Tally, Test
+from qsim.plan.sums import NOWHERE
+
+
+class GraphSteps:
+    """`finish_early` adds the steps by which a request that reaches a meeting first frees its thread."""
+
+    def __init__(self, pieces: Pieces, site: Site, entry: str, waits: bool, finish_early: Callable[[], None]) -> None:
+        self.pieces, self.sites, self.build = pieces, pieces.sites, pieces.build
+        self.site, self.entry, self.waits, self.finish_early = site, entry, waits, finish_early
+        self.graph = pieces.model.graphs[site.name]
+        self.visited = {name for name, times in self.graph.visits[entry].visits.items() if times}
+        self.stragglers = any(each.quorum for each in site.task.precedences)
+        self.between = f"{entry}:graph"  # names the waits for a core that belong to no activity
+
+    def sequence(self, start: str) -> None:
+        """Add the steps from an activity to wherever its thread's path ends. Each activity is added once."""
+        build, end = self.build, self.build.label()
+        labels = {start: build.label()}
+        todo = [start]
+
+        def label(name: str | None) -> int:
+            if name is None or name not in self.visited:
+                return end
+            if name not in labels:
+                labels[name] = build.label()
+                todo.append(name)
+            return labels[name]
+
+        for name in todo:
+            build.place(labels[name])
+            self._activity(name)
+            precedence = self.graph.following.get(name)
+            if precedence in self.graph.meetings:
+                self._meet(precedence)
+            elif precedence and precedence.join == "and":
+                precedence = None
+            while precedence and precedence.fork == "and":
+                precedence = self._fork(precedence)
+            self._onward(precedence, label)
+        build.place(end)
+
+    def _activity(self, name: str) -> None:
+        site, activity, title = self.site, self.site.task.activities[name], f"{self.site.name}:{name}"
+        self.build.add(Begin(ACTIVITY, self.sites.meter(site, title, "time", span_edges(activity.histogram, activity.limit))))
+        self.pieces.run(site, title, activity)
+        self.build.add(End(ACTIVITY))
+        for entry in activity.replies:
+            if entry == self.entry and self.waits:
+                self.pieces.answer(site, entry, goes_on=True)
+                self.build.add(End(PHASE), Begin(PHASE, phase_meter(self.pieces, site, entry, 2)))
+            elif entry != self.entry and self._met(entry, name):
+                self.build.add(Release(self.sites.resource(site, ("answer", entry), 0)), Pause())
+
+    def _met(self, entry: str, activity: str) -> bool:
+        """Whether, at this activity, a request to that entry has met this one and waits for its reply."""
+        meetings = [join for join, entries in self.graph.meetings.items() if {entry, self.entry} <= set(entries)]
+        return any(activity in self.graph.reach(join.successors) for join in meetings)
+
+    def _onward(self, precedence: Precedence | None, label: Callable[[str | None], int]) -> None:
+        build = self.build
+        if precedence is None or precedence.fork is None:
+            build.goto(label(precedence.after[0] if precedence and precedence.after else None))
+            return
+        stream, total = self.pieces.stream(self.site, "branch", self.site.name, precedence.after[0]), sum(precedence.weights)
+        taken = [(name, weight) for name, weight in zip(precedence.after, precedence.weights, strict=True) if weight]
+        if precedence.fork == "or":
+            build.choose(stream, [(label(name), weight / total) for name, weight in taken])
+            return
+        again, bodies = build.place(build.label()), [(build.label(), count / (total + 1)) for _, count in taken]
+        build.choose(stream, [*bodies, (label(precedence.exit), 1 / (total + 1))])
+        for (body, _), (name, _) in zip(bodies, taken, strict=True):
+            build.place(body)
+            self.sequence(name)
+            build.goto(again)
+
+    def _fork(self, fork: Precedence) -> Precedence | None:
+        """Run the branches, and return the join that closes them."""
+        build, site, core = self.build, self.site, self.site.core
+        join = self.graph.join_of.get(fork)
+        needed = join.quorum if join and join.quorum else len(fork.after)
+        delay = self.sites.meter(site, f"{site.name}:{join.title}", "join", span_edges(join.histogram)) if join else NOWHERE
+        # The branches start in random order, by passing a gate that lets them out that way.
+        gate = self.sites.resource(site, "fork", 0, ranked=True)
+        shuffle = build.stream(self.pieces.stream(site, "fork", site.name, fork.after[0]))
+        branches = {name: build.label() for name in fork.after}
+        build.add(Rally(delay, min(needed, len(fork.after))), *map(Fork, branches.values()), Pause())
+        build.add(*(Release(gate) for _ in branches), Pause())
+        for name, label in branches.items():
+            with build.aside(label):
+                build.add(Acquire(gate, NOWHERE, order=Order.RANDOM, stream=shuffle))
+                self.begin(name)
+                self.sequence(name)
+                self.gather()
+                core.leave()
+                build.add(Stop())
+        # The parent needs a core to notice each branch's end.
+        for ended in range(1 if core.resource is not None else needed, needed + 1):
+            self._wait(min(ended, len(fork.after)))
+        return join
+
+    def begin(self, name: str) -> None:
+        """Get a core for a thread's first activity."""
+        self.site.core.take(self.sites.core_wait(self.site, f"{self.site.name}:{name}"))
+
+    def gather(self) -> None:
+        """Wait for the branches that a quorum left running."""
+        if self.stragglers:
+            self._wait(0)
+
+    def _wait(self, ended: int) -> None:
+        with self.build.unless(Test.JOINED, value=ended):
+            self.site.core.leave()
+            self.build.add(Join(ended))
+            self.site.core.take(self.sites.core_wait(self.site, self.between))
+
+    def _meet(self, join: Precedence) -> None:
+        """Requests to several entries meet here. All but the last free the thread; the last carries on for them all."""
+        build, site, sites = self.build, self.site, self.sites
+        entries, title = self.graph.meetings[join], f"{site.name}:{join.title}"
+        here, delay, parked = sites.meter(site, title, "met"), sites.meter(site, title, "meeting"), sites.meter(site, site.name, "parked")
+        others = len(entries) - 1
+        with build.unless(Test.LEVEL, meter=here, value=others):
+            build.add(Tally(here, 1), Tally(parked, 1))
+            with build.when(Test.LEVEL, meter=here, value=others):
+                build.add(Tally(delay, 1))
+            self.gather()
+            self.finish_early()
+            with build.when(Test.CALLER):
+                build.add(Acquire(sites.resource(site, ("answer", self.entry), 0), sites.meter(site, self.entry, "unanswered")))
+                if self.waits:
+                    self.pieces.answer(site, self.entry, goes_on=False)
+            build.add(Stop())
+        build.add(Tally(here, -others), Tally(parked, -others), Tally(delay, -1))
+        build.add(*(Release(sites.resource(site, ("gate", entry), 1)) for entry in entries if entry != self.entry))
+
+
+def phase_meter(pieces: Pieces, site: Site, name: str, number: int) -> int:
+    entry = site.task.entries[name]
+    if entry.start:
+        edges = span_edges(entry.histograms.get(str(number)))
+    else:
+        edges = span_edges(entry.phases[number - 1].histogram, entry.phases[number - 1].limit)
+    return pieces.sites.meter(site, f"{name}:{number}", "time", edges)

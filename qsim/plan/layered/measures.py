@@ -1,0 +1,180 @@
+"""The results of a layered model, as ratios of its meters' sums. Replicas are averaged."""
+
+import math
+from bisect import bisect_left
+from collections import defaultdict
+
+from qsim.errors import quote
+from qsim.model.layered.work import Bins
+from qsim.model.network import ALL
+from qsim.plan.builder import Plan
+from qsim.plan.extras import time_measures
+from qsim.plan.layered.edges import NUDGE, bin_edges
+from qsim.plan.layered.sites import Route, Sites
+from qsim.plan.sums import CYCLES_EACH, DRAWS, TIME, Congestion, Measure, Quota, Sum, area, count, scaled, squares, total
+
+ORDER = ("task", "entry", "phase", "activity", "join", "call", "processor")
+
+
+def add_measures(plan: Plan, sites: Sites) -> None:
+    measures = _Measures(plan, sites)
+    for name in sites.model.tasks:
+        measures.task(name)
+    for name in sites.model.processors:
+        measures.processor(name)
+    plan.measures.sort(key=lambda measure: ORDER.index(measure.key[0]))
+
+
+class _Measures:
+    def __init__(self, plan: Plan, sites: Sites) -> None:
+        self.plan, self.sites, self.model = plan, sites, sites.model
+        self.time = TIME  # times the number of replicas of the part in hand
+        self.hosted: dict[str, list[str]] = defaultdict(list)
+        self.routes: dict[str, dict[str, Route]] = defaultdict(dict)  # by target entry, then by name
+        for route in sites.routes:
+            self.routes[route.entry][route.name] = route
+        references = [task for task in self.model.tasks.values() if task.is_reference]
+        self.crowd = sum(task.threads * task.replicas for task in references)
+        if any(route.kind != "sync" for route in sites.routes) or any(task.activities for task in references):
+            self.crowd = math.inf
+        plan.pace = 0.0
+
+    def meters(self, role: str, *names: str) -> list[int]:
+        return [meter for name in names for meter in self.sites.pooled.get((name, role), ())]
+
+    def add(self, kind: str, name: str, metric: str, top: Sum, bottom: Sum, seen: Sum = (), **more: object) -> None:
+        self.plan.measures.append(Measure((kind, name, ALL, metric), top, bottom, seen if top else (), **more))  # type: ignore[arg-type]
+
+    def task(self, name: str) -> None:
+        task = self.model.tasks[name]
+        self.time = scaled(TIME, task.replicas)
+        done = sum((self.entry(entry) for entry in task.entries), ())
+        phases = [f"{entry}:{number}" for entry in task.entries for number in (1, 2, 3)]
+        activities = [f"{name}:{activity}" for activity in task.activities]
+        self.hosted[task.processor] += [*phases, *activities]
+        meets = self.meters("busy", name)
+        share = 1 / len(task.entries) if meets or task.is_semaphore else 1
+        busy = area(*meets or self.meters("time", *phases))
+        self.add("task", name, "throughput", scaled(done, share), self.time, done)
+        self.add("task", name, "utilization", busy, self.time, done, most=task.size)
+        self.add("task", name, "processor_utilization", area(*self.meters("service", *phases, *activities)), self.time, done)
+        if task.is_semaphore:
+            tokens = self.meters("tokens", name)
+            self.add("task", name, "holding_time", area(*tokens), count(*tokens), done)
+            self.add("task", name, "tokens_held", area(*tokens), self.time, done, most=task.size)
+        for title, activity in zip(activities, task.activities.values(), strict=True):
+            runs = count(*self.meters("time", title))
+            self.add("activity", title, "throughput", runs, self.time, runs)
+            self.piece("activity", title, activity.histogram, activity.limit)
+        for join in (each for each in task.precedences if each.join == "and"):
+            self.join(f"{name}:{join.title}", join.histogram)
+        self.requests(name, busy)
+        if task.is_reference:
+            self.plan.quotas.append(Quota(f"cycles of task {quote(name)}", done, CYCLES_EACH * task.threads * task.replicas))
+            cycle = task.think + sum(self.model.least_times[entry][1] for entry in task.entries) / len(task.entries)
+            self.plan.pace += task.threads * task.replicas / (cycle or max(whole for _, whole in self.model.least_times.values()))
+
+    def entry(self, name: str) -> Sum:
+        """Add an entry's measures, and return the count of its completions."""
+        entry, reached = self.model.entry(name), name in self.model.callers
+        numbers = [number for number in (1, 2, 3) if self.meters("time", f"{name}:{number}")]
+        last = self.meters("done", name) if entry.start else self.meters("time", f"{name}:{len(entry.phases)}")
+        done, first = count(*last), self.meters("time", f"{name}:1")
+        self.add("entry", name, "throughput", done, self.time, done, stop=reached)
+        self.add("entry", name, "utilization", area(*self.meters("time", *(f"{name}:{n}" for n in numbers))), self.time, done)
+        self.add("entry", name, "phase1_time", total(*first), count(*first) or done, done, stop=bool(first))
+        for number in numbers:
+            title = f"{name}:{number}"
+            if number > 1:
+                self.add("entry", name, f"phase{number}_time", total(*self.meters("time", title)), done, done)
+            phase = None if entry.start else entry.phases[number - 1]
+            self.piece("phase", title, phase.histogram if phase else entry.histograms.get(str(number)), phase and phase.limit, own=bool(phase))
+        if reached:
+            tail = max([1.0, *(piece.activity.scv for piece in self.model.pieces[name] if piece.activity.demand)])
+            self.plan.quotas.append(Quota(f"requests to {quote(name)}", done, DRAWS * tail))
+            self.plan.pace += entry.arrival_rate * self.model.task_of(name).replicas
+        return done
+
+    def piece(self, kind: str, name: str, bins: Bins | None, limit: float | None, *, own: bool = True) -> None:
+        """A phase or an activity. The phases of an entry with a graph have no work of their `own`."""
+        spans = self.meters("time", name)
+        runs = count(*spans)
+        self.add(kind, name, "time", total(*spans), runs, runs)
+        self.add(kind, name, "variance", squares(*spans), runs, runs, about=total(*spans))
+        self.add(kind, name, "utilization", area(*spans), self.time, runs)
+        if own:
+            self.add(kind, name, "processor_wait", total(*self.meters("processor_wait", name)), runs, runs)
+            self.add(kind, name, "processor_utilization", area(*self.meters("service", name)), self.time, runs)
+        self.histogram(kind, name, spans, bins, limit)
+
+    def histogram(self, kind: str, name: str, spans: list[int], bins: Bins | None, limit: float | None) -> None:
+        if not spans or not (bins or limit):
+            return
+        edges, runs = self.plan.histograms[spans[0]].edges, count(*spans)
+        cuts = [-math.inf, *bin_edges(bins), math.inf]
+        names = ["bin_under", *(f"bin_{number}" for number in range(1, len(cuts) - 2)), "bin_over"]
+        wanted = list(zip(names, cuts, cuts[1:], strict=False)) if bins else []
+        for metric, low, high in [*wanted, *([("exceed_chance", limit * NUDGE, math.inf)] if limit else [])]:
+            inside = range(0 if low == -math.inf else bisect_left(edges, low) + 1, bisect_left(edges, high) + 1)
+            hits = count(*(self.plan.histograms[span].first + at for span in spans for at in inside))
+            self.add(kind, name, metric, hits, runs, runs, most=1.0, congestion=Congestion(0.0, 1, (), worth=1.0))
+
+    def join(self, name: str, bins: Bins | None) -> None:
+        spans, meetings = self.meters("join", name), self.meters("meeting", name)
+        runs = count(*spans, *meetings)
+        self.add("join", name, "delay", total(*spans) + area(*meetings), runs, runs)
+        if spans:
+            self.add("join", name, "variance", squares(*spans), runs, runs, about=total(*spans))
+            self.histogram("join", name, spans, bins, None)
+
+    def requests(self, name: str, busy: Sum) -> None:
+        """The calls to a task's entries, one by one and together."""
+        model, task, extras = self.model, self.model.tasks[name], self.sites.extras
+        routes = [route for entry in task.entries for route in self.routes[entry].values()]
+        if not routes:
+            return
+        tail = max(1.0, *(piece.activity.scv for entry in task.entries for piece in model.pieces[entry]), 1.0)
+        gap = tail * max(model.least_times[entry][1] for entry in task.entries) / task.size
+        queues = routes[0].target.threads is not None
+        congestion = Congestion(gap, self.crowd, scaled(busy, 1 / task.size / task.replicas)) if queues else None
+        for route in routes:
+            self.call(route, congestion)
+        names = [route.name for route in routes]
+        waits = self.meters("wait", *names) + self.meters("held", *names) if queues else []
+        sent = count(*self.meters("wait", *names))
+        served = total(*self.meters("time", *(f"{entry}:1" for entry in task.entries)))
+        self.add("task", name, "wait", total(*waits), sent, sent, floor=("task", name, ALL, "response"), congestion=congestion)
+        self.add("task", name, "response", total(*waits) + served, sent, sent)
+        if "series" in extras:
+            self.plan.series += [(name, metric, scaled(terms, 1 / task.replicas)) for metric, terms in (("queue", area(*waits)), ("busy", busy))]
+        if self.crowd == math.inf or task.size == math.inf:
+            self.plan.unbounded.append((f"task {quote(name)}", area(*waits) if queues else busy))
+
+    def call(self, route: Route, congestion: Congestion | None) -> None:
+        """As in lqsim, the wait of a request without a caller runs to the end of its first phase."""
+        name, where = route.name, ("call", route.name, ALL)
+        queued, spans = self.meters("wait", name), self.meters("waits", name)
+        sent, time = count(*queued), scaled(TIME, route.source.task.replicas)
+        self.add("call", name, "throughput", sent, time, sent)
+        floor = (*where, "response") if route.kind == "sync" else ("entry", route.entry, ALL, "phase1_time")
+        if route.kind in ("sync", "forward"):
+            waited = total(*queued, *self.meters("held", name)) if congestion else ()
+            self.add("call", name, "wait", waited, sent, sent, stop=bool(waited), floor=floor, congestion=congestion)
+        else:
+            self.add("call", name, "wait", total(*spans), count(*spans), sent, stop=True, floor=floor)
+            lost = () if self.model.behaviour.stop_on_loss else count(*self.meters("lost", name))
+            self.add("call", name, "loss_chance", lost, sent + lost, sent, most=1.0, congestion=Congestion(0.0, 1, (), worth=1.0))
+        if route.kind == "sync":
+            calls = self.meters("call", name)
+            self.add("call", name, "response", total(*calls), count(*calls), sent)
+        if self.sites.extras.timed:
+            self.plan.measures += time_measures(self.plan, self.sites.extras, where, "wait", spans, congestion, floor)
+            if route.kind == "sync":
+                self.plan.measures += time_measures(self.plan, self.sites.extras, where, "response", self.meters("responses", name))
+
+    def processor(self, name: str) -> None:
+        spec, parts = self.model.processors[name], self.hosted[name]
+        busy, time = area(*self.meters("service", *parts)), scaled(TIME, spec.replicas)
+        seen = count(*self.meters("service", *parts))
+        self.add("processor", name, "utilization", busy, time, seen, most=spec.cores)
+        self.add("processor", name, "saturation", scaled(busy, 1 / spec.cores), time, seen, most=1.0)

@@ -1,0 +1,124 @@
+"""The steps of one phase or activity, and of a reply. The thread holds its core before and after each."""
+
+from qsim.model.layered.model import Link
+from qsim.model.layered.work import Activity
+from qsim.model.routing import reachable
+from qsim.model.times import Time
+from qsim.plan.layered.edges import wait_edges
+from qsim.plan.layered.sites import Route, Site, Sites
+from qsim.plan.steps import RESPONSE, Begin, Call, End, Forward, Pause, Repeat, Reply, Spawn, Test
+
+
+class Pieces:
+    def __init__(self, sites: Sites) -> None:
+        self.sites, self.model, self.build = sites, sites.model, sites.build
+        self.edges = wait_edges(self.model, sites.extras) if sites.extras.timed else ()
+        self._links = {link.name: link for links in self.model.links.values() for link in links}
+        self._forwarders = {
+            name: [link.source for link in links if link.kind == "forward"] for name, links in self.model.callers.items()
+        }
+
+    def stream(self, site: Site, *words: str) -> tuple[str, ...]:
+        return (*words, str(site.replica)) if site.replica else words
+
+    def run(self, site: Site, name: str, activity: Activity) -> None:
+        core, wait = site.core, self.sites.core_wait(site, name)
+        if activity.think:
+            core.leave()
+            self.build.hold(self.stream(site, "think", name), Time(activity.think), self.sites.meter(site, name, "think"))
+            core.take(wait)
+        if activity.works:
+            core.offer(wait)
+            self._slices(site, name, activity)
+            core.flag(True)
+
+    def _slices(self, site: Site, name: str, activity: Activity) -> None:
+        """Slice, call, slice, and so on, ending with a slice."""
+        build = self.build
+        calls = [(route, call.mean) for call in activity.calls for route in self.sites.targets(site, self._link(name, call.entry))]
+        slices = 1 + sum(mean for _, mean in calls)
+        time = _slice_time(site, activity.demand / slices / self.model.processors[site.task.processor].speed, activity.scv)
+
+        def compute() -> None:
+            if time.mean:
+                stream = build.stream(self.stream(site, "demand", name), time)
+                site.core.use(stream, self.sites.meter(site, name, "service"), self.sites.core_wait(site, name))
+
+        if activity.deterministic or not calls:
+            for route, mean in calls:
+                again = build.place(build.label())
+                compute()
+                self._send(site, name, route)
+                if mean > 1:
+                    build.add(Repeat(again, mean))
+            compute()
+            return
+        again, done = build.place(build.label()), build.label()
+        compute()
+        options = sorted(((build.label(), mean / slices, route) for route, mean in calls), key=lambda option: -option[1])
+        build.choose(self.stream(site, "calls", name), [*(option[:2] for option in options), (done, 1 / slices)])
+        for label, _, route in options:
+            build.place(label)
+            self._send(site, name, route)
+            build.goto(again)
+        build.place(done)
+
+    def _link(self, name: str, target: str) -> Link:
+        return self._links[f"{name}->{target}"]
+
+    def start_of(self, route: Route) -> int:
+        self.sites.routes[route] = None
+        return self.build.label(route)
+
+    def _send(self, site: Site, name: str, route: Route) -> None:
+        build, core, wait = self.build, site.core, self.sites.core_wait(site, name)
+        if route.kind == "async":
+            build.add(Spawn(self.start_of(route)))
+            if core.resource is not None and core.resource == route.target.core.resource:
+                build.add(Pause())  # the receiver is ready from now on
+            if self.model.behaviour.yield_on_send:
+                core.flag(True)
+                core.offer(wait)
+            return
+        call = Call(self.start_of(route), self.sites.route_meter(route, "call"), -1 if core.resource is None else core.resource)
+        core.leave()
+        build.add(*([Begin(RESPONSE, self.sites.route_meter(route, "responses", self.edges)), call, End(RESPONSE)] if self.edges else [call]))
+        core.take(wait)
+
+    def answer(self, site: Site, entry: str, *, goes_on: bool) -> None:
+        """Reply to the caller, or forward its request. `goes_on` says whether the thread has more to do."""
+        build, core = self.build, site.core
+        links = [link for link in self.model.links[entry] if link.kind == "forward"]
+        routes = [(route, link.mean) for link in links for route in self.sites.targets(site, link)]
+        beside = goes_on and core.resource is not None and self._has_neighbours(site, entry)
+        if beside and core.yields:
+            # If the caller runs on the same processor, a fair coin decides whether it goes first.
+            with build.when(Test.CALLER_AT, value=core.resource):
+                keeps, after = build.label(), build.label()
+                build.choose(self.stream(site, "coin", entry), [(keeps, 0.5), (after, 0.5)])
+                build.place(keeps)
+                core.flag(False)
+                build.place(after)
+        options = [(build.label(), chance) for _, chance in routes]
+        reply, done, rest = build.label(), build.label(), 1 - sum(chance for _, chance in routes)
+        build.choose(self.stream(site, "forward", entry), [*options, (reply, rest if rest > 1e-12 else 0)])
+        for (label, _), (route, _) in zip(options, routes, strict=True):
+            build.place(label)
+            build.add(Forward(self.start_of(route)))
+            build.goto(done)
+        build.place(reply)
+        build.add(Reply())
+        build.place(done)
+        if beside or (goes_on and routes and core.resource is not None):
+            build.add(Pause())  # whoever was woken is ready from now on
+
+    def _has_neighbours(self, site: Site, entry: str) -> bool:
+        """Whether a caller of the entry, even one whose request was forwarded, may run on the same processor."""
+        links = (link for name in reachable([entry], self._forwarders) for link in self.model.callers[name])
+        return any(link.kind == "sync" and self.model.task_of(link.source).processor == site.task.processor for link in links)
+
+
+def _slice_time(site: Site, mean: float, scv: float) -> Time:
+    if site.task.scheduling == "uniform":
+        return Time(mean, 1 / 3, "uniform")
+    return Time(mean, scv, "pareto" if site.task.scheduling == "burst" and scv else None)
