@@ -30,6 +30,8 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     method = checks.keyword(method, "method", METHODS, "method")
     how = _solver(options)
     network = as_model(model)
+    if not isinstance(network, Network):
+        raise NotApplicable("no analytic method solves a layered model; simulate it instead")
     try:
         if method == "auto":
             how.refuse("auto, which chooses its own method")
@@ -47,6 +49,8 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
 
 def affordable_exact(model: Model, most_states: int = AFFORDABLE_STATES) -> Result | None:
     """The exact solution, if there is one within this size."""
+    if not isinstance(model, Network):
+        return None
     try:
         return _result(model, "exact", exact(model, most_states), Solver())
     except NotApplicable:

@@ -8,7 +8,7 @@ from typing import Any
 
 import qsim
 import validation
-from benchmarks.measure import EXAMPLES, HERE, best, lqsim, lqsim_requests, output_of, peer
+from benchmarks.measure import EXAMPLES, best, lqsim, lqsim_requests, output_of, peer
 from qsim.errors import quietly
 from qsim.output import aligned
 
@@ -49,9 +49,23 @@ def network() -> Table:
         "hand-written SimPy": peer("simpy"),
         "Ciw": peer("ciw"),
         "LINE": peer("line_solver"),
-        "lqsim": lqsim_requests(HERE / "two-class.lqn", 4e5),
+        "lqsim": lqsim_requests(EXAMPLES / "two-class.lqn", 4e5),
     }
     return against(rates, "visits")
+
+
+@one_core()
+def layered() -> Table:
+    """Sockshop with 10 + 10 users."""
+    model = qsim.load(EXAMPLES / "sockshop.lqn", {"N1": 10, "N2": 10})
+    seconds, result = best(lambda: qsim.simulate(model, time=4e6, seed=1))
+    requests = sum(
+        result.get(name, "throughput", kind="task").mean for name, task in model.tasks.items() if not task.is_reference
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        qsim.save(model, Path(folder) / "sockshop.lqn")
+        theirs = lqsim_requests(Path(folder) / "sockshop.lqn", 1e6)
+    return against({"qsim, compiled": requests * 4e6 / seconds, "lqsim": theirs}, "requests")
 
 
 @one_core()
@@ -81,7 +95,7 @@ def precision() -> Table:
     }
     long = qsim.simulate(model, time=4e6, batches=1000, controls=False, seed=1).get("app", "wait")
     needed = 4e6 * (long.half_width / long.mean / 0.01) ** 2
-    if run := lqsim(HERE / "two-class.lqn", 10, needed / 10):
+    if run := lqsim(EXAMPLES / "two-class.lqn", 10, needed / 10):
         seconds[f"lqsim, for {needed:,.0f} time units"] = run[0]
     rows = [(name, taken, run[0] / taken if run else None) for name, taken in seconds.items()]
     return ["to ±1%", "seconds", "sooner than lqsim by"], rows
@@ -129,10 +143,30 @@ def start() -> Table:
         *([name, TWO_CLASS, "--seed=1"] for name in ("simulate", "compare")),
     ):
         rows.append((str(words[0]), best(lambda: output_of(*program, *words))[0]))  # noqa: B023
+    with tempfile.TemporaryDirectory() as folder:
+        qsim.save(tree(1000), Path(folder) / "tree.lqn")
+        rows.append(
+            (
+                "simulate, 1,000 tasks",
+                best(lambda: output_of(*program, "simulate", Path(folder) / "tree.lqn", "--time=100"))[0],
+            )
+        )
     return ["command", "seconds"], rows
 
 
-BENCHMARKS = {each.__name__: each for each in (network, precision, population, jobs, memory, start, studies)}
+def tree(size: int) -> qsim.Layered:
+    """Each task calls the next ten, and ten tasks share a processor."""
+    calls = [{f"e{child}": 0.2 for child in range(10 * n + 1, min(10 * n + 11, size))} for n in range(size)]
+    tasks = {
+        f"t{n}": qsim.Task(
+            f"p{n // 10}", {f"e{n}": qsim.Entry([qsim.Activity(0.01, calls[n])])}, "fcfs" if n else "ref", 4
+        )
+        for n in range(size)
+    }
+    return qsim.Layered({task.processor: qsim.Processor() for task in tasks.values()}, tasks)
+
+
+BENCHMARKS = {each.__name__: each for each in (network, layered, precision, population, jobs, memory, start, studies)}
 
 if __name__ == "__main__":
     if wrong := set(sys.argv[1:]) - set(BENCHMARKS):

@@ -32,11 +32,11 @@ def read_reference(path: Path) -> dict[str, list[dict[str, str]]]:
     return rows
 
 
-def conform(path: Path, rows: list[dict[str, str]], precision: float) -> Verdict:
+def conform(path: Path, rows: list[dict[str, str]], precision: float, max_events: int = 10**8) -> Verdict:
     """A value agrees if it is within 0.5% plus twice the two half-widths."""
     try:
         with quietly():
-            result = qsim.simulate(qsim.load(path), precision=precision, seed=1, max_events=10**8)
+            result = qsim.simulate(qsim.load(path), precision=precision, seed=1, max_events=max_events)
     except qsim.InputError as error:
         if "not supported" not in error.what:
             raise
@@ -45,19 +45,30 @@ def conform(path: Path, rows: list[dict[str, str]], precision: float) -> Verdict
     for row in rows:
         ours, theirs = result.get(row["name"], row["metric"], kind=row["kind"]), float(row["mean"])
         allowed = SLACK * abs(theirs) + 2 * (ours.half_width + float(row["half_width"]))
-        label = f"{row['name']}.{row['metric']}: {ours.mean:.5g} against {theirs:.5g}"
+        label = f"{row['kind']} {row['name']}.{row['metric']}: {ours.mean:.5g} against {theirs:.5g}"
         shares[label] = abs(ours.mean - theirs) / max(allowed, 1e-12) if allowed < float("inf") else float("inf")
     worst = max(shares, key=shares.__getitem__)
     agree = sum(share <= 1 for share in shares.values())
-    return Verdict(path.name, len(rows), agree, shares[worst], worst if agree < len(rows) else "" if result.trusted else result.stopped)
+    return Verdict(
+        path.name,
+        len(rows),
+        agree,
+        shares[worst],
+        worst if agree < len(rows) else "" if result.trusted else result.stopped,
+    )
 
 
 if __name__ == "__main__":
     if len(sys.argv) != 3:
         sys.exit(__doc__)
-    verdicts = [conform(Path(sys.argv[1], name), rows, 0.005) for name, rows in read_reference(Path(sys.argv[2])).items()]
+    verdicts = [
+        conform(Path(sys.argv[1], name), rows, 0.005) for name, rows in read_reference(Path(sys.argv[2])).items()
+    ]
     run = [verdict for verdict in verdicts if verdict.agree is not None]
     good = sum(verdict.agree == verdict.values for verdict in run)
     print(aligned(Verdict._fields, verdicts, digits=2))
-    print(f"\n{good} of {len(run)} models agree, on {sum(each.agree or 0 for each in run)} of {sum(each.values for each in run)} values")
+    print(
+        f"\n{good} of {len(run)} models agree, on {sum(each.agree or 0 for each in run)} of "
+        f"{sum(each.values for each in run)} values"
+    )
     sys.exit(good < len(run))

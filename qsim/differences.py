@@ -149,7 +149,9 @@ def difference(
     if stopped in GOOD_ENDINGS and run.precision and shortfall > 1:
         stopped = "imprecise"
     if stopped not in GOOD_ENDINGS:
-        warn(f"the comparison ended early ({stopped}), after {pairs} pairs" + (f": {failure.message}" if failure else ""))
+        warn(
+            f"the comparison ended early ({stopped}), after {pairs} pairs" + (f": {failure.message}" if failure else "")
+        )
     rows = (
         _changes(sides, keys, pairs, run.confidence)[0]
         if pairs

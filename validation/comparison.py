@@ -108,6 +108,8 @@ def _timed(solve: Callable[[], Any]) -> tuple[Any, float]:
 
 def _lines(model: Model, timed: Mapping[str, tuple[Result, float]], reference: str) -> Iterable[Line]:
     rows = {method: {row[:4]: row for row in result.rows} for method, (result, _) in timed.items()}
+    if not isinstance(model, qsim.Network):
+        return
     visited = [name for name in model.stations if model.visitors(name)]
     for station in [name for name in visited if not model.stations[name].is_delay] or visited:
         ratio = traffic_ratio(model, station, timed[reference][0])

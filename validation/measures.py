@@ -36,3 +36,9 @@ def traffic_ratio(network: Network, station: str, result: Result) -> float:
         for name in network.visitors(station)
     )
     return customers * busy / (network.stations[station].servers * away) if away else math.inf
+
+
+def queues(network: Network) -> list[str]:
+    """The stations at which a wait is worth comparing."""
+    visited = [name for name in network.stations if network.visitors(name)]
+    return [name for name in visited if not network.stations[name].is_delay] or visited

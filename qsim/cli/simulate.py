@@ -18,9 +18,22 @@ from qsim.errors import warn
 def command(
     path: str, changes: dict[str, Any], form: str | None, output: str | None, plot: str | None, **options: Any
 ) -> None:
-    """Simulate a model to a precision, or for a fixed time."""
+    """Simulate a model to a precision, or for a fixed time.
+
+    An LQN file with loops runs as a sweep, and prints its report.
+    """
+    from qsim.formats.files import Experiment, open_file
+
     common.check_outputs(path, output, plot)
-    result = qsim.simulate(qsim.load(path, changes), progress=True, **options)
+    found = open_file(path, changes)
+    if isinstance(found, Experiment):
+        from qsim.lqsim.sweeps import run_experiment, simulator
+
+        if plot:
+            raise qsim.InputError("a sweep has no picture; pick one of its models with --set", "--plot")
+        common.emit(run_experiment(found, simulator(found.document, options), progress=True), form, output)
+        return
+    result = qsim.simulate(found, progress=True, **options)
     if result.points and not plot and common.format_of(form, output) != "json":
         warn("the series is no part of this table; add --plot FILE or --format json to see it")
     common.emit(result, form, output, plot)

@@ -22,13 +22,17 @@ _MARKS = (
 )
 
 
+class DiskError(InputError):
+    """A file cannot be read or written, whatever it holds."""
+
+
 def read_text(path: PathLike) -> str:
     file = os.fspath(path)
     try:
         with open(file, "rb") as stream:
             raw = stream.read(limits.FILE_BYTES + 1)
     except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}); check the path", file=file) from None
+        raise DiskError(f"cannot be read ({error.strerror}); check the path", file=file) from None
     return decode(raw, file)
 
 
@@ -75,13 +79,22 @@ def check_writable(path: PathLike, *inputs: PathLike) -> None:
     target = Path(path)
     for source in inputs:
         if target.exists() and Path(source).exists() and target.samefile(source):
-            raise InputError("is also the input; choose another name for the output", file=str(path))
+            raise DiskError("is also the input; choose another name for the output", file=str(path))
     if target.is_dir():
-        raise InputError("is a folder; name a file", file=str(path))
+        raise DiskError("is a folder; name a file", file=str(path))
     if not target.parent.is_dir():
-        raise InputError(f"the folder {target.parent} does not exist; make it first", file=str(path))
+        raise DiskError(f"the folder {target.parent} does not exist; make it first", file=str(path))
     if not os.access(target if target.exists() else target.parent, os.W_OK):
-        raise InputError("cannot be written (permission denied); choose another place", file=str(path))
+        raise DiskError("cannot be written (permission denied); choose another place", file=str(path))
+
+
+def make_folder(path: PathLike) -> None:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DiskError(
+            f"cannot be made as a folder ({error.strerror}); choose another place", file=str(path)
+        ) from None
 
 
 def write(path: PathLike, content: str | bytes) -> None:
@@ -93,7 +106,7 @@ def write(path: PathLike, content: str | bytes) -> None:
         else:
             _swap(Path(os.path.realpath(path)), raw)
     except OSError as error:
-        raise InputError(f"cannot be written ({error.strerror}); choose another place", file=str(path)) from None
+        raise DiskError(f"cannot be written ({error.strerror}); choose another place", file=str(path)) from None
 
 
 def _swap(target: Path, raw: bytes) -> None:

@@ -11,6 +11,7 @@ from qsim.errors import InputError, quote, warn, within
 from qsim.formats import disk, tables
 from qsim.formats.lqn.document import Document
 from qsim.formats.lqn.spex import Experiment
+from qsim.model import limits
 from qsim.model.data import edited, network_data, network_from_data
 from qsim.model.layered.data import layered_data, layered_from_data
 from qsim.model.layered.from_network import as_layered
@@ -22,7 +23,6 @@ Model = Network | Layered
 TEXT = (".lqn", ".in", ".xlqn", ".spex", ".txt")
 XML = (".lqnx", ".lqxo", ".lqx", ".xml")
 TABLES = (".toml", ".json")
-CHECKED_POINTS = 1000
 
 
 def read(path: disk.PathLike) -> Model | Document:
@@ -44,7 +44,9 @@ def parse(text: str, file: str, suffix: str | None = None) -> Model | Document:
 
         return read_text_model(text, file)
     with within(file=file):
-        return model_from_data(tables.parse_json(text) if start == "{" or suffix == ".json" else tables.parse_toml(text))
+        return model_from_data(
+            tables.parse_json(text) if start == "{" or suffix == ".json" else tables.parse_toml(text)
+        )
 
 
 def resolve(found: Model | Document, changes: Mapping[str, Any] | None, file: str) -> Model | Experiment:
@@ -91,9 +93,14 @@ def check(path: disk.PathLike, changes: Mapping[str, Any] | None = None) -> Mode
 
 
 def _checked(found: Model | Experiment) -> Model:
-    models = [found] if not isinstance(found, Experiment) else [
-        found.model_at(point, number) for number, point in zip(range(1, CHECKED_POINTS + 1), found.points(), strict=False)
-    ]
+    models = (
+        [found]
+        if not isinstance(found, Experiment)
+        else [
+            found.model_at(point, number)
+            for number, point in zip(range(1, limits.CHECKED_POINTS + 1), found.points(), strict=False)
+        ]
+    )
     for message in dict.fromkeys(message for model in models for message in model.warnings()):
         warn(message)
     return models[0]

@@ -15,3 +15,4 @@ LINKS = 500_000
 NESTING = 100
 BINS = 1_000
 SPAWNED = 250_000  # jobs beyond the closed population, at which a run is taken to be unstable
+CHECKED_POINTS = 1_000  # of a sweep, before it starts

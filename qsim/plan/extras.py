@@ -65,7 +65,13 @@ def level_edges(most: float) -> tuple[float, ...]:
 
 
 def time_measures(
-    plan: Plan, extras: Extras, where: Where, what: str, meters: Sequence[int], congestion: Congestion | None = None, floor: Key | None = None
+    plan: Plan,
+    extras: Extras,
+    where: Where,
+    what: str,
+    meters: Sequence[int],
+    congestion: Congestion | None = None,
+    floor: Key | None = None,
 ) -> list[Measure]:
     """The extras of one kind of span. Each of its meters has a histogram with the same edges."""
     seen, measures = count(*meters), []
@@ -78,7 +84,9 @@ def time_measures(
         measures.append(Measure((*where, f"{what}_variance"), squares(*meters), seen, seen, about=total(*meters)))
     for level in extras.percentiles:
         key, wanted = (*where, f"{what}_p{level:g}"), Percentile(level / 100, edges, firsts)
-        measures.append(Measure(key, total(*meters), seen, seen, floor=floor or (*where, "response"), percentile=wanted))
+        measures.append(
+            Measure(key, total(*meters), seen, seen, floor=floor or (*where, "response"), percentile=wanted)
+        )
     return measures
 
 

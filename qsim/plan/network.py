@@ -9,6 +9,7 @@ from qsim.plan.network_meters import NetworkMeters
 from qsim.plan.steps import REQUEST, RESPONSE, Acquire, Begin, End, Release, Spawn, Step, Stop, Tally
 from qsim.plan.sums import NOWHERE
 
+
 def lower_network(network: Network, extras: Extras) -> Plan:
     return _Lowering(network, extras).plan
 

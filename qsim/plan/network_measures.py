@@ -4,7 +4,6 @@ import math
 
 from qsim.errors import quote
 from qsim.model.network import ALL, Network
-from qsim.model.times import Time
 from qsim.plan.builder import Plan
 from qsim.plan.extras import Extras, level_measures, time_measures
 from qsim.plan.network_meters import NetworkMeters, Visit
@@ -93,5 +92,3 @@ def _gap(network: Network, station: str) -> float:
         rate += taken / left
         free = free - taken if taken < free else 0
     return 1 / rate if rate else 0.0
-
-

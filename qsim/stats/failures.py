@@ -17,7 +17,9 @@ GROWN_AT_END, GROWN_MIDWAY = 100, 20_000
 def engine_failure(plan: Plan, engine: Engine) -> Failure | None:
     levels = engine.sums()[:, LEVEL]
     if engine.halted == CROWDED:
-        place = plan.meters[max((index for index, meter in enumerate(plan.meters) if meter.place), key=levels.__getitem__)].place
+        place = plan.meters[
+            max((index for index, meter in enumerate(plan.meters) if meter.place), key=levels.__getitem__)
+        ].place
         return Failure("unstable", f"jobs pile up without bound, most of them at {place}; lower the load there")
     if engine.halted is not None:
         return plan.failures[engine.halted]
@@ -30,6 +32,12 @@ def growing_queue(plan: Plan, ledger: Ledger, slices: Floats, grown: float) -> F
     parts = batches.group(slices[:, [ledger.time, *ledger.unbounded]], PARTS)
     lengths = parts[:, 1:] / parts[:, :1]
     # A queue that is settling levels off; one that is unstable gains about as much in its second half as in its first.
-    growing = (np.diff(lengths, axis=0) > 0).all(axis=0) & (lengths[-1] > np.maximum(grown, 1.6 * lengths[PARTS // 2 - 1]))
+    growing = (np.diff(lengths, axis=0) > 0).all(axis=0) & (
+        lengths[-1] > np.maximum(grown, 1.6 * lengths[PARTS // 2 - 1])
+    )
     names = [name for (name, _), grows in zip(plan.unbounded, growing, strict=True) if grows]
-    return Failure("unstable", f"the queue at {', '.join(names)} grows without bound; lower the load there") if names else None
+    return (
+        Failure("unstable", f"the queue at {', '.join(names)} grows without bound; lower the load there")
+        if names
+        else None
+    )

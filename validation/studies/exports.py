@@ -7,7 +7,6 @@ import pandas as pd
 
 import qsim
 from analytic.methods import METHODS
-from qsim.errors import InputError
 from qsim.formats import disk
 from qsim.formats.files import model_from_data
 from qsim.output import csv_text
@@ -32,12 +31,7 @@ def export(findings: Findings, store: Store) -> None:
     rows = ((case, *row) for case, result in store.results() for row in result)
     disk.write(folder / "references.csv", csv_text(("case", *Row._fields), rows))
     for part in ("figures", "worst"):
-        try:
-            (folder / part).mkdir(exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"cannot be made ({error.strerror}); mend that and run again", file=str(folder / part)
-            ) from None
+        disk.make_folder(folder / part)
     write_report(findings, _worst(findings, store), folder)
 
 

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 from qsim.errors import InputError, unknown
 from qsim.formats.files import Model, model_data
 from qsim.model import checks, limits
+from qsim.model.layered.model import Layered
 from qsim.model.network import ALL
 from qsim.plan.draws import derive_seed
 from qsim.plan.sums import Key
 from qsim.simulation import lower
 from qsim.stats.options import Options
-from validation.measures import DEFAULT_METHODS
+from validation.measures import DEFAULT_METHODS, queues
 
 BUDGET = 500_000_000
 
@@ -86,5 +87,6 @@ def check_size(cases: int) -> None:
 
 
 def _default_metrics(model: Model) -> list[str]:
-    visited = [name for name in model.stations if model.visitors(name)]
-    return [f"{name}.wait" for name in [name for name in visited if not model.stations[name].is_delay] or visited]
+    if isinstance(model, Layered):
+        return [f"task.{name}.throughput" for name in dict.fromkeys(model.owner[entry] for entry in model.sources)]
+    return [f"{name}.wait" for name in queues(model)]

@@ -98,9 +98,9 @@ def _truth(result: Result, key: Key) -> Record:
     kind, name, job_class, metric = key
     row = result.get(name, metric, job_class, kind=kind)
     truth = {"value": row.mean, "half_width": 0.0 if result.exact else row.half_width, "scale": row.mean}
-    if metric == "wait":
+    if metric == "wait" and any(other[:4] == (*key[:3], "response") for other in result.rows):
         truth["scale"] = result.get(name, "response", job_class, kind=kind).mean
-    if kind == "station":
+    if kind == "station" and isinstance(result.model, qsim.Network):
         truth["traffic_ratio"] = traffic_ratio(result.model, name, result)
         truth["saturation"] = result.get(name, "saturation", kind=kind).mean
         truth["servers"] = result.model.stations[name].servers

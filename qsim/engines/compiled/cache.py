@@ -43,7 +43,9 @@ def compiled_loop(machine: Machine) -> Callable[[Machine], int]:
 
 def _compile(machine_type: Any) -> Callable[[Machine], int]:
     # Numba's cache watches only this file, but it also keys on closures: this makes it notice edits to the others.
-    sources = b"".join(path.read_bytes() for path in [*sorted(Path(__file__).parent.glob("*.py")), Path(steps.__file__)])
+    sources = b"".join(
+        path.read_bytes() for path in [*sorted(Path(__file__).parent.glob("*.py")), Path(steps.__file__)]
+    )
     version = int(hashlib.sha256(sources + repr(numba.config.BOUNDSCHECK).encode()).hexdigest()[:15], 16)
 
     def entry(m: Machine) -> int:

@@ -101,7 +101,11 @@ def _holds(m: Machine, job: int, step: Any) -> bool:
         return detail.flag != 0
     if step.test == Test.CONTESTED:
         resource = m.resources[step.resource]
-        return detail.flag != 0 and resource.head != 0 and (not resource.ranked or m.details[resource.head].rank >= step.value)
+        return (
+            detail.flag != 0
+            and resource.head != 0
+            and (not resource.ranked or m.details[resource.head].rank >= step.value)
+        )
     if step.test == Test.JOINED:
         return _joined(detail, step.value)
     request = m.details[request_of(m, job)]

@@ -52,7 +52,9 @@ class SimpyEngine:
                     meters.leave(job)
                 case steps.Acquire():
                     pool = self.pools[step.resource]
-                    job.rank = pool.rank(job, step, next(self.streams[step.stream]) if step.order == Order.RANDOM else 0)
+                    job.rank = pool.rank(
+                        job, step, next(self.streams[step.stream]) if step.order == Order.RANDOM else 0
+                    )
                     meters.enter(job, step.meter)
                     if turn := pool.request(job, step.front):
                         yield turn

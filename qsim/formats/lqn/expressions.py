@@ -101,7 +101,13 @@ def source(value: Any, *, outer: bool = True) -> str:
         return "{}[{}]".format(*parts)
     if value.op[0].isalpha() or value.is_variable:
         return value.op if value.is_variable else f"{value.op}({', '.join(parts)})"
-    text = "{} ? {} : {}".format(*parts) if value.op == "?" else f"!{parts[0]}" if value.op == "!" else f" {value.op} ".join(parts)
+    text = (
+        "{} ? {} : {}".format(*parts)
+        if value.op == "?"
+        else f"!{parts[0]}"
+        if value.op == "!"
+        else f" {value.op} ".join(parts)
+    )
     return text if outer else f"({text})"
 
 

@@ -31,12 +31,16 @@ class Experiment:
             indexed = {each.parts[0].op for tree in trees for each in tree.walk() if each.op == "[]"}
             lists = {name: self._items(each) for name, each in self.parameters.items() if _is_list(each.value)}
             lists |= self.bound
-            self.loops = {name: items for name, items in lists.items() if isinstance(items, tuple) and name not in indexed}
+            self.loops = {
+                name: items for name, items in lists.items() if isinstance(items, tuple) and name not in indexed
+            }
             self.fixed = {name: value for name, value in lists.items() if name not in self.loops}
             self.updates = [each for each in document.updates if each.name not in self.bound]
             self.size = math.prod(map(len, self.loops.values()))
             if self.size > limits.CASES:
-                raise InputError(f"its loops make {self.size:,} models, over the limit of {limits.CASES:,}; shorten them")
+                raise InputError(
+                    f"its loops make {self.size:,} models, over the limit of {limits.CASES:,}; shorten them"
+                )
 
     @property
     def is_sweep(self) -> bool:
@@ -60,7 +64,11 @@ class Experiment:
         missing = [name for name in needed if name not in self.bound and name not in self.parameters]
         if missing or not self.bound:
             how = " ".join(f"--set {name[1:]}=VALUE" for name in missing or needed)
-            mend = f"to run its model alone, give {how}" if how else "its model has no variables for --set, so delete <lqx>"
+            mend = (
+                f"to run its model alone, give {how}"
+                if how
+                else "its model has no variables for --set, so delete <lqx>"
+            )
             raise InputError(f"has an LQX program, which qsim does not run; {mend}", line=self.document.program)
         warn(f"{self.document.file}: its LQX program is not run")
 
@@ -68,16 +76,24 @@ class Experiment:
         known: dict[str, Any] = dict(self.bound)
         with within(str(assignment.name), line=assignment.line):
             if variables(assignment.value):  # a list may use the plain numbers above it
-                known = {name: each.value for name, each in self.parameters.items() if isinstance(each.value, float)} | known
+                known = {
+                    name: each.value for name, each in self.parameters.items() if isinstance(each.value, float)
+                } | known
             items = [evaluate(part, known, random.Random(0)) for part in assignment.value.parts]
             if assignment.value.op == "list":
                 return tuple(items)
-            if not all(isinstance(item, float) and math.isfinite(item) for item in items) or items[2] <= 0 or items[1] < items[0]:
+            if (
+                not all(isinstance(item, float) and math.isfinite(item) for item in items)
+                or items[2] <= 0
+                or items[1] < items[0]
+            ):
                 raise InputError("a range needs [start : end, step], with end at least start and a step above 0")
             first, last, step = items
             if (last - first) / step >= limits.CASES:
                 raise InputError(f"this range is over the limit of {limits.CASES:,} values; take a longer step")
-            return tuple(float(f"{first + step * index:.14g}") for index in range(int((last - first) / step + 1e-9) + 1))
+            return tuple(
+                float(f"{first + step * index:.14g}") for index in range(int((last - first) / step + 1e-9) + 1)
+            )
 
     def points(self) -> Iterator[dict[str, Any]]:
         """The loops' values, with the first loop outermost."""
@@ -107,7 +123,9 @@ class Experiment:
         if self.is_sweep:
             names = [*self.loops, *(str(each.name) for each in self.updates)]
             how = " ".join(f"--set {name[1:]}=VALUE" for name in names)
-            raise InputError(f"is a sweep of many models; run it with qsim simulate, or pick one with {how}", file=self.document.file)
+            raise InputError(
+                f"is a sweep of many models; run it with qsim simulate, or pick one with {how}", file=self.document.file
+            )
         return self.model_at({}, 1)
 
     def model_at(self, point: Mapping[str, Any], number: int) -> Layered:
@@ -134,7 +152,9 @@ def _variable(name: str, known: set[str]) -> str:
 
 def _given(name: str, value: Any) -> Any:
     if isinstance(value, list | tuple) and value:
-        return tuple(_given(name, item) for item in value if not isinstance(item, list | tuple) or checks.number(item, name))
+        return tuple(
+            _given(name, item) for item in value if not isinstance(item, list | tuple) or checks.number(item, name)
+        )
     if isinstance(value, str):
         return math.inf if value.lower() in ("inf", "@infinity") else value
     if isinstance(value, bool) or not hasattr(value, "__float__") or abs(value) > checks.LARGEST and value != math.inf:  # noqa: RUF021

@@ -79,7 +79,9 @@ def parse(text: str, start: str, first_line: int = 1) -> list[Any]:
         raise InputError(f"{quote(error.char)} has no meaning here; {hint}", line=error.line) from None
     except lark.UnexpectedToken as error:
         found = _WORDS["$END"] if error.token.type == "$END" else quote(str(error.token))
-        raise InputError(f"found {found} where {_expected(error.expected)} should be{_hint(error)}", line=error.line) from None
+        raise InputError(
+            f"found {found} where {_expected(error.expected)} should be{_hint(error)}", line=error.line
+        ) from None
 
 
 def _expected(terminals: set[str]) -> str:

@@ -72,9 +72,13 @@ class _Reader:
         for record in _records(parts):
             (key, name, *rest), options, observed = _split(record)
             if key == "d":
-                raise InputError("delays between processors are not supported (nor in lqsim); use a task", line=key.line)
+                raise InputError(
+                    "delays between processors are not supported (nor in lqsim); use a task", line=key.line
+                )
             place = ("processors", str(name))
-            processor = self.document.add(self.data["processors"], place, {"scheduling": PROCESSOR_KINDS[rest[0]]}, key.line)
+            processor = self.document.add(
+                self.data["processors"], place, {"scheduling": PROCESSOR_KINDS[rest[0]]}, key.line
+            )
             if rest[1:]:
                 processor["quantum"] = _value(rest[1])
             for letter, *value in (option.children for option in options):
@@ -88,7 +92,9 @@ class _Reader:
 
     def tasks(self, parts: list[Any]) -> None:
         records = [(record.data, *_split(record)) for record in _records(parts)]
-        for _, (key, name, kind, *entries, processor), options, observed in (each for each in records if each[0] == "task"):
+        for _, (key, name, kind, *entries, processor), options, observed in (
+            each for each in records if each[0] == "task"
+        ):
             place = ("tasks", str(name))
             task = {"processor": str(processor), "scheduling": TASK_KINDS[kind], "entries": {}}
             self._task_options(self.document.add(self.data["tasks"], place, task, key.line), options, key.line)
@@ -157,7 +163,9 @@ class _Reader:
                 raise InputError("a histogram's phase must be 1, 2 or 3", *place)
             self._histogram(document.phase(entry, place, int(_value(rest[0])), key.line)[0], rest[1:])
         elif key in ("a", "p", "A"):
-            entry[{"a": "arrival_rate", "p": "priority", "A": "start"}[key]] = str(rest[0]) if key == "A" else _value(rest[0])
+            entry[{"a": "arrival_rate", "p": "priority", "A": "start"}[key]] = (
+                str(rest[0]) if key == "A" else _value(rest[0])
+            )
         elif key in ROLES:
             entry["semaphore"] = ROLES[key]
         else:
@@ -170,7 +178,10 @@ class _Reader:
         if number <= len(phases) and phases[number - 1]:
             phases[number - 1]["scv"] = 0.0
         elif not phases:
-            warn(f"{self.document.file}:{line}: as in lqsim, this 0 is ignored; put it after the demand of {quote(place[-1])}")
+            warn(
+                f"{self.document.file}:{line}: as in lqsim, this 0 is ignored; put it after "
+                f"the demand of {quote(place[-1])}"
+            )
 
     def _work(self, key: Token, activity: Table, place: Place, value: Any) -> None:
         value = _value(value)
@@ -189,7 +200,8 @@ class _Reader:
                 self._precedence(task, owner, record)
                 continue
             (key, name, *rest), _, observed = _split(record)
-            activity, place = activities.setdefault(str(name), {}), (*owner, "activities", str(name))
+            activity = activities.setdefault(str(name), {})
+            place: Place = (*owner, "activities", str(name))
             self.document.lines.setdefault(place, key.line)
             if key == "H":
                 self._histogram(activity, rest)
@@ -197,20 +209,22 @@ class _Reader:
                 call = {"entry": str(rest[0]), "mean": _value(rest[1]), "asynchronous": key == "z"}
                 place = self.document.call(activity, place, call, key.line)
             elif key == "c" and rest[0] == 0:
-                warn(f"{self.document.file}:{key.line}: as in lqsim, this 0 is ignored; write {{0}} for a constant time")
+                warn(
+                    f"{self.document.file}:{key.line}: as in lqsim, this 0 is ignored; write {{0}} for a constant time"
+                )
             else:
                 self._work(key, activity, place, rest[0])
             self._observe(place, observed)
 
     def _precedence(self, task: Table, owner: Place, record: Any) -> None:
         [left], *right = (side.children for side in record.children)
-        endings = [left] if left.data == "ending" else _records(left.children)
+        endings: list[Any] = [left] if left.data == "ending" else _records(left.children)
         precedence: Table = {"before": [str(each.children[0]) for each in endings]}
         for name, *replies in (each.children for each in endings):
             if replies and name in task["activities"]:
                 task["activities"][name]["replies"] = [str(entry) for entry in replies]
         if left.data == "and_join":
-            precedence |= {"join": "and"} | {"quorum": _value(part) for part in left.children[len(endings) :]}
+            precedence |= {"join": "and", "quorum": _value(*left.children[len(endings) :] or [0.0])}
         if right:
             precedence |= self._fork(right[0][0])
         line = endings[0].children[0].line
@@ -223,12 +237,20 @@ class _Reader:
             return {"after": [str(side)]}
         if side.data == "and_fork":
             return {"fork": "and", "after": list(map(str, side.children))}
-        words = side.children if side.data == "or_fork" else [word for body in _records(side.children) for word in body.children]
-        fork = {"fork": side.data.removesuffix("_fork"), "after": list(map(str, words[1::2])), "weights": list(map(_value, words[::2]))}
+        words = (
+            side.children
+            if side.data == "or_fork"
+            else [word for body in _records(side.children) for word in body.children]
+        )
+        fork = {
+            "fork": side.data.removesuffix("_fork"),
+            "after": list(map(str, words[1::2])),
+            "weights": list(map(_value, words[::2])),
+        }
         exits = [part for part in side.children if isinstance(part, Token)] if side.data == "loop" else []
         if len(exits) > 1:
             raise InputError("a loop has one exit; give the others a count, as in 2 * body", line=exits[1].line)
-        return fork | {"exit": str(name) for name in exits}
+        return fork | ({"exit": str(exits[0])} if exits else {})
 
     def _observe(self, place: Place, observed: list[list[Token]]) -> None:
         for marker, *rest in observed:

@@ -10,7 +10,6 @@ from qsim.formats.lqn.document import Assignment, Document, Observation, Place, 
 from qsim.formats.lqn.expressions import Expression, source
 from qsim.formats.lqn.text_reader import PROCESSOR_KINDS, PROCESSOR_OPTIONS, ROLES, TASK_KINDS, TASK_OPTIONS, WORK
 
-
 ZERO = "$literal_zero"
 
 
@@ -22,7 +21,7 @@ def text_of(document: Document) -> str:
     lines = list(_Writer(document).lines())
     defined = any(each.name == ZERO for each in document.parameters)
     if not defined and any(ZERO in line.split() for line in lines):
-        lines.insert(len(document.data.get("pragmas", {})), f"{ZERO} = 0  # lqsim takes a bare 0 as \"not given\"")
+        lines.insert(len(document.data.get("pragmas", {})), f'{ZERO} = 0  # lqsim takes a bare 0 as "not given"')
     return "\n".join(lines) + "\n"
 
 
@@ -32,6 +31,10 @@ def _value(value: Any) -> str:
     return source(float(value) if value == "inf" else value)
 
 
+def _kind(call: Table) -> str:
+    return "z" if call.get("asynchronous") else "y"
+
+
 def _letter(letters: dict[str, str], word: str) -> str:
     word = word.strip().lower().replace("fifo", "fcfs")
     return {full: letter for letter, full in letters.items()}[word]
@@ -39,7 +42,9 @@ def _letter(letters: dict[str, str], word: str) -> str:
 
 def _name(name: str) -> str:
     if not re.fullmatch(r"[0-9]+|[^\W\d]\w*", name):
-        raise InputError(f"the text format cannot hold the name {quote(name)}; use letters, digits and _, or save as .lqnx")
+        raise InputError(
+            f"the text format cannot hold the name {quote(name)}; use letters, digits and _, or save as .lqnx"
+        )
     if not re.fullmatch(r"[0-9]+|[A-Za-z_]\w+", name, re.ASCII):
         warn("qsim reads names of one letter, or with accents, from a text model, but lqsim does not")
     return name
@@ -65,7 +70,9 @@ class _Writer:
         tasks = data["tasks"].items()
         yield from self._section("P 0", [self._processor(*each) for each in data["processors"].items()])
         yield from self._section("T 0", [line for each in tasks for line in self._task(*each)])
-        entries = [(("tasks", name, "entries", key), entry) for name, task in tasks for key, entry in task["entries"].items()]
+        entries = [
+            (("tasks", name, "entries", key), entry) for name, task in tasks for key, entry in task["entries"].items()
+        ]
         yield from self._section("E 0", [line for each in entries for line in self._entry(*each)])
         for name, task in tasks:
             if task.get("activities"):
@@ -86,22 +93,32 @@ class _Writer:
             if not (short := markers.MARKERS[markers.kind_of(place)].get(attribute)):
                 raise InputError(f"the text format cannot observe {each.attribute}; save as .lqnx", *place)
             width = next((other for other in found if other.level and other.attribute == each.attribute), None)
-            words += [f"%{short}{number or phase}", *([str(width.level), each.variable, width.variable] if width else [each.variable])]
+            words += [
+                f"%{short}{number or phase}",
+                *([str(width.level), each.variable, width.variable] if width else [each.variable]),
+            ]
         return "".join(f" {word}" for word in words)
 
     def _options(self, part: Table, letters: dict[str, str]) -> str:
         given = [(letter, part[key]) for letter, key in letters.items() if key in part]
-        return "".join(" i" if letter == "m" and _value(value) == "@infinity" else f" {letter} {_value(value)}" for letter, value in given)
+        return "".join(
+            " i" if letter == "m" and _value(value) == "@infinity" else f" {letter} {_value(value)}"
+            for letter, value in given
+        )
 
     def _processor(self, name: str, processor: Table) -> str:
         kind = _letter(PROCESSOR_KINDS, processor.get("scheduling", "fcfs"))
-        options = self._options({key: value for key, value in processor.items() if kind != "i" or key != "cores"}, PROCESSOR_OPTIONS)
+        options = self._options(
+            {key: value for key, value in processor.items() if kind != "i" or key != "cores"}, PROCESSOR_OPTIONS
+        )
         quantum = f" {_value(processor['quantum'])}" if kind == "s" else ""
         return f"p {_name(name)} {kind}{quantum}{options}{self._markers(('processors', name))}"
 
     def _task(self, name: str, task: Table) -> Iterator[str]:
         if "histogram" in task or any("histogram" in each for each in task.get("precedences", ())):
-            raise InputError("the text format cannot hold a histogram of a join or a semaphore; save as .lqnx", "tasks", name)
+            raise InputError(
+                "the text format cannot hold a histogram of a join or a semaphore; save as .lqnx", "tasks", name
+            )
         kind, entries = _letter(TASK_KINDS, task.get("scheduling", "fcfs")), " ".join(map(_name, task["entries"]))
         options = (f" {_value(task['priority'])}" if "priority" in task else "") + self._options(task, TASK_OPTIONS)
         held = " T 0" if task.get("starts_held") else ""
@@ -112,7 +129,9 @@ class _Writer:
     def _entry(self, place: Place, entry: Table) -> Iterator[str]:
         name, phases = place[-1], entry.get("phases", [])
         if entry.get("histograms"):
-            raise InputError("the text format cannot hold a histogram of an entry with activities; save as .lqnx", *place)
+            raise InputError(
+                "the text format cannot hold a histogram of an entry with activities; save as .lqnx", *place
+            )
         if phases:
             yield f"s {name} {' '.join(_value(phase.get('demand', 0)) for phase in phases)} -1{self._markers(place)}"
         else:
@@ -122,10 +141,16 @@ class _Writer:
             if any(WORK[letter] in phase for phase in phases):
                 values = [phase.get(WORK[letter], 1 if letter == "c" and phase else 0) for phase in phases]
                 yield f"{letter} {name} {' '.join(map(_value, values))} -1"
-        yield from (f"H {name} {number} {self._bins(phase)}" for number, phase in enumerate(phases, 1) if "histogram" in phase)
+        yield from (
+            f"H {name} {number} {self._bins(phase)}" for number, phase in enumerate(phases, 1) if "histogram" in phase
+        )
         for target, chance in entry.get("forward", {}).items():
             yield f"F {name} {target} {_value(chance)} -1{self._markers((*place, 'forward', target), '1')}"
-        yield from (f"{letter} {name} {_value(entry[key])}" for letter, key in (("a", "arrival_rate"), ("p", "priority")) if key in entry)
+        yield from (
+            f"{letter} {name} {_value(entry[key])}"
+            for letter, key in (("a", "arrival_rate"), ("p", "priority"))
+            if key in entry
+        )
         if "semaphore" in entry:
             yield f"{_letter(ROLES, entry['semaphore'])} {name}"
 
@@ -135,7 +160,7 @@ class _Writer:
             for call in phase.get("calls", ()):
                 observed = self._markers((*place, "phases", str(number), "calls", call["entry"]), str(number))
                 means = "0 " * (number - 1) + _value(call.get("mean", 1))
-                yield f"{'z' if call.get('asynchronous') else 'y'} {place[-1]} {call['entry']} {means} -1{observed}"
+                yield f"{_kind(call)} {place[-1]} {call['entry']} {means} -1{observed}"
 
     def _bins(self, part: Table) -> str:
         return "{} : {} {}".format(*map(_value, part["histogram"]))
@@ -151,12 +176,14 @@ class _Writer:
                     yield f"{letter} {_name(name)} {ZERO if text == '0' and needed else text}{self._markers(place)}"
             for call in activity.get("calls", ()):
                 observed = self._markers((*place, "calls", call["entry"]))
-                yield f"{'z' if call.get('asynchronous') else 'y'} {name} {call['entry']} {_value(call.get('mean', 1))}{observed}"
+                yield f"{_kind(call)} {name} {call['entry']} {_value(call.get('mean', 1))}{observed}"
             if "histogram" in activity:
                 yield f"H {name} {self._bins(activity)}"
         precedences = list(task.get("precedences", ()))
         followed = {name for each in precedences for name in each["before"]}
-        precedences += [{"before": [name]} for name, each in activities.items() if each.get("replies") and name not in followed]
+        precedences += [
+            {"before": [name]} for name, each in activities.items() if each.get("replies") and name not in followed
+        ]
         lines = [self._precedence(each, activities) for each in precedences]
         if lines:
             yield ":"

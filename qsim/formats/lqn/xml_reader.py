@@ -65,14 +65,18 @@ class _Reader:
         for element in root.all("parameters"):
             document.parameters += parse(element.text, "parameters", element.line)
         for element in root.all("results-collection"):
-            document.report += [each._replace(line=each.line or element.line) for each in parse(element.text, "columns", element.line)]
+            document.report += [
+                each._replace(line=each.line or element.line) for each in parse(element.text, "columns", element.line)
+            ]
         for element in root.all("convergence-collection"):
             document.updates += parse(element.text, "update_list", element.line)
         for element in root.all("lqx"):
             document.program = element.line if element.text.strip() else document.program
         for element in root.all("processor"):
             place = ("processors", _name(element))
-            processor = _numbers(element, schema.PROCESSOR) | {"scheduling": element.attributes.get("scheduling", "fcfs")}
+            processor = _numbers(element, schema.PROCESSOR) | {
+                "scheduling": element.attributes.get("scheduling", "fcfs")
+            }
             document.add(data["processors"], place, processor, element.line)
             self._observe(element, place)
             for task in element.all("task"):
@@ -80,7 +84,7 @@ class _Reader:
 
     def _task(self, element: Element, processor: str) -> None:
         place = ("tasks", _name(element))
-        task = _numbers(element, schema.TASK) | {"processor": processor, "entries": {}}
+        task: Table = _numbers(element, schema.TASK) | {"processor": processor, "entries": {}}
         task["scheduling"] = element.attributes.get("scheduling", "fcfs")
         self.document.add(self.document.data["tasks"], place, task, element.line)
         if task["scheduling"].strip().lower() == "semaphore" and _number(element, "initially", "1") == 0:
@@ -104,7 +108,9 @@ class _Reader:
             where = (*place, "forward", _name(forward, "dest"))
             document.add(entry.setdefault("forward", {}), where, _number(forward, "prob"), forward.line)
             self._observe(forward, where)
-        for activity in (activity for phases in element.all("entry-phase-activities") for activity in phases.all("activity")):
+        for activity in (
+            activity for phases in element.all("entry-phase-activities") for activity in phases.all("activity")
+        ):
             phase, where = self._phase(entry, place, activity)
             if phase:
                 raise InputError("is defined twice; keep one", *where, line=activity.line)
@@ -128,11 +134,17 @@ class _Reader:
     def _activity(self, element: Element, activity: Table, place: Place) -> None:
         activity |= _numbers(element, schema.ACTIVITY)
         with within(*place, line=element.line):
-            order = checks.keyword(element.attributes.get("call-order", "stochastic"), "call order", ("stochastic", "deterministic"))
+            order = checks.keyword(
+                element.attributes.get("call-order", "stochastic"), "call order", ("stochastic", "deterministic")
+            )
         if order == "deterministic":
             activity["deterministic"] = True
         for each in element.all("synch-call", "asynch-call"):
-            call = {"entry": _name(each, "dest"), "mean": _number(each, "calls-mean"), "asynchronous": each.tag == "asynch-call"}
+            call = {
+                "entry": _name(each, "dest"),
+                "mean": _number(each, "calls-mean"),
+                "asynchronous": each.tag == "asynch-call",
+            }
             self._observe(each, self.document.call(activity, place, call, each.line))
         self._histogram(element, activity)
         self._observe(element, place)
@@ -190,5 +202,7 @@ class _Reader:
                 level = 0 if each is observe else int(each.tag[-2:])
                 for attribute, variable in each.attributes.items():
                     if not re.fullmatch(r"\$\w+", variable.strip()):
-                        raise InputError(f"{attribute} must name a $variable, not {quote(variable)}", *place, line=each.line)
+                        raise InputError(
+                            f"{attribute} must name a $variable, not {quote(variable)}", *place, line=each.line
+                        )
                     self.document.observations.append(Observation(place, attribute, variable.strip(), level, each.line))

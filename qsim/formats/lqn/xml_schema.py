@@ -8,7 +8,13 @@ from qsim.model.layered.parts import refusal
 
 # Numeric attributes, with their keys in the model.
 PROCESSOR = {"multiplicity": "cores", "speed-factor": "speed", "quantum": "quantum", "replication": "replicas"}
-TASK = {"multiplicity": "threads", "think-time": "think", "priority": "priority", "queue-length": "queue_length", "replication": "replicas"}
+TASK = {
+    "multiplicity": "threads",
+    "think-time": "think",
+    "priority": "priority",
+    "queue-length": "queue_length",
+    "replication": "replicas",
+}
 ENTRY = {"open-arrival-rate": "arrival_rate", "priority": "priority"}
 ACTIVITY = {"host-demand-mean": "demand", "host-demand-cvsq": "scv", "think-time": "think", "max-service-time": "limit"}
 HISTOGRAM = "service-time-distribution"
@@ -31,14 +37,26 @@ RULES = {
     "solver-params": Rule("", "conv_val it_limit print_int underrelax_coeff", "pragma"),
     "pragma": Rule("param", "value"),
     "processor": Rule("name", " ".join(["scheduling", *PROCESSOR]), "task group"),
-    "task": Rule("name", " ".join(["scheduling initially activity-graph", *TASK]), f"entry task-activities fan-in fan-out service {HISTOGRAM}"),
+    "task": Rule(
+        "name",
+        " ".join(["scheduling initially activity-graph", *TASK]),
+        f"entry task-activities fan-in fan-out service {HISTOGRAM}",
+    ),
     "fan-in": Rule("source value"),
     "fan-out": Rule("dest value"),
-    "entry": Rule("name", " ".join(["type semaphore rwlock prob loss-probability", *ENTRY]), f"forwarding entry-phase-activities {HISTOGRAM}"),
+    "entry": Rule(
+        "name",
+        " ".join(["type semaphore rwlock prob loss-probability", *ENTRY]),
+        f"forwarding entry-phase-activities {HISTOGRAM}",
+    ),
     "forwarding": Rule("dest prob"),
     "entry-phase-activities": _MEMBERS,
     "task-activities": Rule(children="activity precedence reply-entry"),
-    "activity": Rule("name", " ".join(["phase bound-to-entry call-order prob count", *ACTIVITY]), f"synch-call asynch-call {HISTOGRAM}"),
+    "activity": Rule(
+        "name",
+        " ".join(["phase bound-to-entry call-order prob count", *ACTIVITY]),
+        f"synch-call asynch-call {HISTOGRAM}",
+    ),
     "synch-call": _CALL,
     "asynch-call": _CALL,
     "precedence": Rule(children="pre pre-or pre-and post post-and post-or post-loop"),

@@ -58,11 +58,15 @@ def parse_xml(text: str) -> Element:
     # The text is already decoded, whatever its declaration says, and blank lines before that are forgiven.
     blank = len(text) - len(text.lstrip())
     declared, mark, rest = text[blank:].partition("?>") if text.startswith("<?xml", blank) else ("", "", text[blank:])
-    source.setCharacterStream(io.StringIO("\n" * (text[:blank] + declared).count("\n") + (rest if mark or not declared else declared)))
+    source.setCharacterStream(
+        io.StringIO("\n" * (text[:blank] + declared).count("\n") + (rest if mark or not declared else declared))
+    )
     try:
         parser.parse(source)
     except DefusedXmlException:
-        raise InputError("has a DOCTYPE or entities, which are never expanded; remove them", line=parser.getLineNumber()) from None
+        raise InputError(
+            "has a DOCTYPE or entities, which are never expanded; remove them", line=parser.getLineNumber()
+        ) from None
     except sax.SAXParseException as error:
         what = f"is not valid XML at column {(error.getColumnNumber() or 0) + 1}: {error.getMessage()}"
         raise InputError(what, line=error.getLineNumber()) from None

@@ -44,12 +44,17 @@ class _Writer:
         self._results(params, ())
         hosts = {}
         for key, processor in data["processors"].items():
-            hosts[key] = self._part(root, "processor", processor, schema.PROCESSOR, name=key, scheduling=processor.get("scheduling", "fcfs"))
+            hosts[key] = self._part(
+                root, "processor", processor, schema.PROCESSOR, name=key, scheduling=processor.get("scheduling", "fcfs")
+            )
             self._results(hosts[key], ("processors", key))
         for key, task in data["tasks"].items():
             self._task(hosts[task["processor"]], ("tasks", key), task)
         lists = [(parameters, self.parameters)]
-        lists += [(SubElement(root, f"{tag}-collection"), items) for tag, items in (("results", document.report), ("convergence", document.updates))]
+        lists += [
+            (SubElement(root, f"{tag}-collection"), items)
+            for tag, items in (("results", document.report), ("convergence", document.updates))
+        ]
         for element, items in lists:
             element.text = "".join(f"\n    {line}" for line in assignments(items)) + "\n  "
             if not items:
@@ -77,9 +82,15 @@ class _Writer:
         if self.annotate:
             self.annotate(element, place)
         if observed := self.observed.get(place):
-            observe = SubElement(element, "result-observe", {each.attribute: each.variable for each in observed if not each.level})
+            observe = SubElement(
+                element, "result-observe", {each.attribute: each.variable for each in observed if not each.level}
+            )
             for level in sorted({each.level for each in observed} - {0}):
-                SubElement(observe, f"result-conf-{level}", {each.attribute: each.variable for each in observed if each.level == level})
+                SubElement(
+                    observe,
+                    f"result-conf-{level}",
+                    {each.attribute: each.variable for each in observed if each.level == level},
+                )
 
     def _histogram(self, element: Element, bins: Any, place: Place, **attributes: str) -> None:
         if bins:
@@ -88,7 +99,9 @@ class _Writer:
 
     def _task(self, parent: Element, place: Place, task: Table) -> None:
         held = {"initially": "0"} if task.get("starts_held") else {}
-        element = self._part(parent, "task", task, schema.TASK, name=place[1], scheduling=task.get("scheduling", "fcfs"), **held)
+        element = self._part(
+            parent, "task", task, schema.TASK, name=place[1], scheduling=task.get("scheduling", "fcfs"), **held
+        )
         self._results(element, place)
         for tag, other in (("fan-out", "dest"), ("fan-in", "source")):
             for name, count in task.get(tag.replace("-", "_"), {}).items():
@@ -101,12 +114,16 @@ class _Writer:
 
     def _entry(self, parent: Element, place: Place, entry: Table) -> None:
         role = {"semaphore": entry["semaphore"]} if "semaphore" in entry else {}
-        element = self._part(parent, "entry", entry, schema.ENTRY, name=place[-1], type="NONE" if "start" in entry else "PH1PH2", **role)
+        element = self._part(
+            parent, "entry", entry, schema.ENTRY, name=place[-1], type="NONE" if "start" in entry else "PH1PH2", **role
+        )
         self._results(element, place)
         for number, bins in entry.get("histograms", {}).items():
             self._histogram(element, bins, (*place, "phases", number), phase=number)
         for target, chance in entry.get("forward", {}).items():
-            self._results(SubElement(element, "forwarding", dest=target, prob=self._value(chance)), (*place, "forward", target))
+            self._results(
+                SubElement(element, "forwarding", dest=target, prob=self._value(chance)), (*place, "forward", target)
+            )
         if phases := entry.get("phases"):
             holder = SubElement(element, "entry-phase-activities")
             for number, phase in enumerate(phases, 1):
@@ -124,13 +141,18 @@ class _Writer:
         self._results(element, place)
         for call in activity.get("calls", ()):
             given = {"dest": call["entry"], "calls-mean": self._value(call.get("mean", 1))}
-            self._results(SubElement(element, "asynch-call" if call.get("asynchronous") else "synch-call", given), (*place, "calls", call["entry"]))
+            self._results(
+                SubElement(element, "asynch-call" if call.get("asynchronous") else "synch-call", given),
+                (*place, "calls", call["entry"]),
+            )
 
     def _graph(self, element: Element, place: Place, task: Table) -> None:
         starts = [entry["start"] for entry in task["entries"].values() if "start" in entry]
         if len(set(starts)) < len(starts):
             raise InputError("XML cannot start two entries at one activity; give each its own", *place)
-        bound = {entry["start"]: {"bound-to-entry": name} for name, entry in task["entries"].items() if "start" in entry}
+        bound = {
+            entry["start"]: {"bound-to-entry": name} for name, entry in task["entries"].items() if "start" in entry
+        }
         for name, activity in task["activities"].items():
             self._activity(element, (*place, "activities", name), activity, name=name, **bound.get(name, {}))
         for number, precedence in enumerate(task.get("precedences", ()), 1):
@@ -142,13 +164,24 @@ class _Writer:
 
     def _precedence(self, element: Element, place: Place, precedence: Table) -> None:
         tag = "pre" if len(precedence["before"]) == 1 else f"pre-{precedence.get('join', 'or').upper()}"
-        left = SubElement(element, tag, {"quorum": self._value(precedence["quorum"])} if precedence.get("quorum") else {})
+        left = SubElement(
+            element, tag, {"quorum": self._value(precedence["quorum"])} if precedence.get("quorum") else {}
+        )
         if tag == "pre-AND":
             self._histogram(left, precedence.get("histogram"), place)
             self._results(left, place)
         left.extend(Element("activity", name=name) for name in precedence["before"])
         if precedence.get("after"):
             fork = precedence.get("fork")
-            right = SubElement(element, f"post-{fork.upper()}" if fork else "post", {"end": precedence["exit"]} if "exit" in precedence else {})
+            right = SubElement(
+                element,
+                f"post-{fork.upper()}" if fork else "post",
+                {"end": precedence["exit"]} if "exit" in precedence else {},
+            )
             for name, weight in itertools.zip_longest(precedence["after"], precedence.get("weights", ())):
-                SubElement(right, "activity", {"name": name} | ({} if weight is None else {"prob" if fork == "or" else "count": self._value(weight)}))
+                SubElement(
+                    right,
+                    "activity",
+                    {"name": name}
+                    | ({} if weight is None else {"prob" if fork == "or" else "count": self._value(weight)}),
+                )

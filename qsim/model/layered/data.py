@@ -18,7 +18,11 @@ _TABLES: dict[tuple[type, str], type] = {
     (Task, "entries"): Entry,
     (Task, "activities"): Activity,
 }
-_LISTS: dict[tuple[type, str], type] = {(Task, "precedences"): Precedence, (Entry, "phases"): Activity, (Activity, "calls"): Call}
+_LISTS: dict[tuple[type, str], type] = {
+    (Task, "precedences"): Precedence,
+    (Entry, "phases"): Activity,
+    (Activity, "calls"): Call,
+}
 
 
 def layered_from_data(data: Mapping[str, Any]) -> Layered:
@@ -36,7 +40,9 @@ def _build(kind: Any, data: Any) -> Any:
             values[key] = {name: _part(part, item, key, name) for name, item in checks.table(value, key).items()}
         elif part := _LISTS.get((kind, key)):
             # A call names its own place.
-            places = ([] if part is Call else [key, str(number)] for number in range(1, len(checks.items(value, key)) + 1))
+            places = (
+                [] if part is Call else [key, str(number)] for number in range(1, len(checks.items(value, key)) + 1)
+            )
             values[key] = [_part(part, item, *place) for item, place in zip(value, places, strict=True)]
     return kind(**values)
 

@@ -18,7 +18,9 @@ class Flow:
     """What one pass from some activity does, on average."""
 
     visits: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-    ends: dict[str, float] = field(default_factory=lambda: defaultdict(float))  # the inputs of AND-joins at which it stops
+    ends: dict[str, float] = field(
+        default_factory=lambda: defaultdict(float)
+    )  # the inputs of AND-joins at which it stops
 
     def add(self, other: "Flow", times: float) -> None:
         for mine, theirs in ((self.visits, other.visits), (self.ends, other.ends)):
@@ -58,10 +60,14 @@ class Graph:
 
     def _sorted(self) -> dict[str, int]:
         try:
-            backwards = list(graphlib.TopologicalSorter({**dict.fromkeys(self.task.activities, ()), **self._edges}).static_order())
+            backwards = list(
+                graphlib.TopologicalSorter({**dict.fromkeys(self.task.activities, ()), **self._edges}).static_order()
+            )
         except graphlib.CycleError as error:
             cycle = " -> ".join(reversed(error.args[1]))
-            raise BuildError(f"the activities form a cycle ({cycle}); use a loop", "activities", error.args[1][0]) from None
+            raise BuildError(
+                f"the activities form a cycle ({cycle}); use a loop", "activities", error.args[1][0]
+            ) from None
         return {name: -position for position, name in enumerate(backwards)}
 
     def reach(self, starts: Iterable[str]) -> list[str]:
@@ -69,7 +75,9 @@ class Graph:
 
     def _flow(self, start: str, depth: int) -> Flow:
         if depth > limits.NESTING:
-            raise InputError(f"forks and loops are nested over {limits.NESTING} deep; flatten them", "activities", start)
+            raise InputError(
+                f"forks and loops are nested over {limits.NESTING} deep; flatten them", "activities", start
+            )
         if start not in self._flows:
             flow, pending = Flow(), {start: 1.0}
             while pending:
@@ -84,7 +92,9 @@ class Graph:
             self._flows[start] = flow
         return self._flows[start]
 
-    def _onward(self, precedence: Precedence | None, times: float, flow: Flow, pending: dict[str, float], depth: int) -> None:
+    def _onward(
+        self, precedence: Precedence | None, times: float, flow: Flow, pending: dict[str, float], depth: int
+    ) -> None:
         while precedence and precedence.fork == "and":
             inner = Flow()
             for branch in precedence.after:
@@ -115,10 +125,14 @@ class Graph:
         if not joins:
             return self._crossing(fork, met, inner)
         if len(joins) > 1 or len(inner.ends) > len(joins[0].before):
-            raise BuildError("its forks and joins do not nest; give each fork one join of its own", "activities", fork.after[0])
+            raise BuildError(
+                "its forks and joins do not nest; give each fork one join of its own", "activities", fork.after[0]
+            )
         for name in joins[0].before:
             if abs(inner.ends.pop(name) - 1) > 1e-6:
-                raise BuildError("does not always run, so its AND-join could wait for ever; use an OR-join first", "activities", name)
+                raise BuildError(
+                    "does not always run, so its AND-join could wait for ever; use an OR-join first", "activities", name
+                )
         if joins[0].quorum:
             self._no_replies(inner, "a quorum's branch")
         self.join_of[fork] = joins[0]
@@ -146,7 +160,13 @@ class Graph:
                 raise BuildError(f"replies inside {where}; move the reply outside", "activities", name)
 
     def _find_meetings(self) -> None:
-        forked = {name for fork in self.task.precedences if fork.fork == "and" for branch in fork.after for name in self._flows.get(branch, Flow()).ends}
+        forked = {
+            name
+            for fork in self.task.precedences
+            if fork.fork == "and"
+            for branch in fork.after
+            for name in self._flows.get(branch, Flow()).ends
+        }
         sources: dict[str, list[str]] = {}
         for entry, flow in self.visits.items():
             for name in flow.ends:
@@ -154,12 +174,20 @@ class Graph:
         for join in dict.fromkeys(self.following[name] for name in sources):
             place = ("activities", join.before[0])
             entries = [entry for name in join.before for entry in sources.get(name, ())]
-            if not all(name in sources for name in join.before) or len(set(entries)) != len(entries) or len(entries) > len(join.before):
-                raise BuildError("its AND-join needs the branches of one fork, or one input from each of several entries", *place)
+            if (
+                not all(name in sources for name in join.before)
+                or len(set(entries)) != len(entries)
+                or len(entries) > len(join.before)
+            ):
+                raise BuildError(
+                    "its AND-join needs the branches of one fork, or one input from each of several entries", *place
+                )
             if self.task.size != 1 or self.task.is_reference or self.task.is_semaphore:
                 raise BuildError("its AND-join synchronises entries, which needs a server with one thread", *place)
             if forked & set(join.before) or join.quorum or join.histogram:
-                raise BuildError("a join between entries cannot be inside a fork, or have a quorum or a histogram", *place)
+                raise BuildError(
+                    "a join between entries cannot be inside a fork, or have a quorum or a histogram", *place
+                )
             self.meetings[join] = entries
             rest = self._after_meeting(join)
             for name, entry in zip(join.before, entries, strict=True):

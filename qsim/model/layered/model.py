@@ -107,7 +107,9 @@ class Layered:
             for activity, times in self.graphs[task].visits[name].visits.items():
                 if times:
                     place = ("tasks", task, "activities", activity)
-                    yield Piece(f"{task}:{activity}", place, self.tasks[task].activities[activity], times, early[activity])
+                    yield Piece(
+                        f"{task}:{activity}", place, self.tasks[task].activities[activity], times, early[activity]
+                    )
 
     @cached_property
     def links(self) -> Mapping[str, list[Link]]:
@@ -121,7 +123,9 @@ class Layered:
                 means = call.mean * piece.times, call.mean * piece.early
                 yield Link(name, call.entry, kind, *means, title, (*piece.place, "calls", call.entry))
         for target, chance in self.entry(name).forwards.items():
-            yield Link(name, target, "forward", chance, chance, f"{name}->{target}", (*self.place(name), "forward", target))
+            yield Link(
+                name, target, "forward", chance, chance, f"{name}->{target}", (*self.place(name), "forward", target)
+            )
 
     @cached_property
     def sources(self) -> list[str]:
@@ -157,8 +161,13 @@ class Layered:
         for name in rules.callees_first(self):
             speed = self.processors[self.task_of(name).processor].speed
             own = [(piece, piece.activity.think + piece.activity.demand / speed) for piece in self.pieces[name]]
-            below = [(link, times.get(link.target, (0.0,))[0] * self.fan_out(link)) for link in self.links[name] if link.kind != "async"]
-            answer = math.fsum(part.early * time for part, time in (*own, *below))
+            below = [
+                (link, times.get(link.target, (0.0,))[0] * self.fan_out(link))
+                for link in self.links[name]
+                if link.kind != "async"
+            ]
+            answer = math.fsum(piece.early * time for piece, time in own)
+            answer += sum(link.early * time for link, time in below)
             whole = sum(piece.times * time for piece, time in own)
             times[name] = answer, whole + sum(link.mean * time for link, time in below if link.kind == "sync")
         return times

@@ -129,7 +129,7 @@ class Task:
 
     def __post_init__(self) -> None:
         scheduling, threads = _scheduling(self.scheduling, TASKS), checks.capacity(self.threads, "threads")
-        if scheduling == "inf":
+        if scheduling == "inf" or (threads == math.inf and scheduling in ("hol", "pri")):
             scheduling, threads = "fcfs", math.inf
         precedences = checks.items(self.precedences, "precedences")
         checks.settle(
@@ -177,7 +177,9 @@ class Task:
             raise BuildError("has settings of a semaphore; make its scheduling semaphore, or drop them")
         for name, entry in self.entries.items():
             if self.is_reference and (entry.forward or entry.arrival_rate):
-                raise InputError("a reference task gets no requests, so it cannot forward or have arrivals", "entries", name)
+                raise InputError(
+                    "a reference task gets no requests, so it cannot forward or have arrivals", "entries", name
+                )
 
     def _check_names(self) -> None:
         mentions = [(("entries", name), entry.start) for name, entry in self.entries.items() if entry.start]
@@ -191,4 +193,6 @@ class Task:
                 if entry_name not in self.entries:
                     raise InputError(unknown("entry of this task", entry_name, self.entries), "activities", name)
                 if not self.entries[entry_name].start:
-                    raise BuildError(f"replies to {quote(entry_name)}, which has phases and replies itself", "activities", name)
+                    raise BuildError(
+                        f"replies to {quote(entry_name)}, which has phases and replies itself", "activities", name
+                    )

@@ -38,7 +38,9 @@ def amount(pragmas: Mapping[str, str], name: str) -> float | None:
 def behaviour(pragmas: Mapping[str, str]) -> Behaviour:
     model = pragmas.get("scheduling-model", "default").lower()
     if model not in ("default", "default-natural"):
-        raise InputError(f"{quote(model)} is not supported; use default or default-natural", "pragmas", "scheduling-model")
+        raise InputError(
+            f"{quote(model)} is not supported; use default or default-natural", "pragmas", "scheduling-model"
+        )
     return Behaviour(
         queue_size=checks.whole(amount(pragmas, "queue-size") or 0, "pragmas", "queue-size", least=0) or None,
         stop_on_loss=switch(pragmas, "stop-on-message-loss", True),

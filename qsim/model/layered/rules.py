@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from qsim.errors import InputError, quote, unknown
 from qsim.model import checks, limits
-from qsim.model.layered.work import BuildError
+from qsim.model.layered.pragmas import RUN_LENGTH
+from qsim.model.layered.work import Activity, BuildError
 from qsim.model.routing import reachable
 
 if TYPE_CHECKING:
@@ -28,13 +29,19 @@ def _names(model: "Layered") -> None:
         for other in (*task.fan_in, *task.fan_out):
             if other not in model.tasks:
                 raise InputError(unknown("task", other, model.tasks), "tasks", name)
-        users = [(("activities", key), activity) for key, activity in task.activities.items()]
+        users: list[tuple[tuple[str, ...], Activity]] = [
+            (("activities", key), activity) for key, activity in task.activities.items()
+        ]
         for key, entry in task.entries.items():
             if model.owner[key] != name:
-                raise InputError(f"is also an entry of {quote(model.owner[key])}; rename one", "tasks", name, "entries", key)
+                raise InputError(
+                    f"is also an entry of {quote(model.owner[key])}; rename one", "tasks", name, "entries", key
+                )
             users += [(("entries", key, "phases", str(number)), phase) for number, phase in enumerate(entry.phases, 1)]
         targets = [((*place, "calls", call.entry), call.entry) for place, user in users for call in user.calls]
-        targets += [(("entries", key, "forward", to), to) for key, entry in task.entries.items() for to in entry.forward]
+        targets += [
+            (("entries", key, "forward", to), to) for key, entry in task.entries.items() for to in entry.forward
+        ]
         for place, target in targets:
             if target not in model.owner:
                 raise InputError(unknown("entry", target, model.owner), "tasks", name, *place)
@@ -48,9 +55,19 @@ def _sizes(model: "Layered") -> None:
     tasks = model.tasks.values()
     sizes = (
         ("tasks, with their replicas,", sum(task.replicas for task in tasks), limits.TASKS),
-        ("entries and activities", sum(task.replicas * (len(task.entries) + len(task.activities)) for task in tasks), limits.ENTRIES),
+        (
+            "entries and activities",
+            sum(task.replicas * (len(task.entries) + len(task.activities)) for task in tasks),
+            limits.ENTRIES,
+        ),
         ("customers", sum(task.replicas * task.threads for task in tasks if task.is_reference), limits.POPULATION),
-        ("calls", sum(model.task_of(name).replicas * model.fan_out(link) for name in model.owner for link in model.links[name]), limits.LINKS),
+        (
+            "calls",
+            sum(
+                model.task_of(name).replicas * model.fan_out(link) for name in model.owner for link in model.links[name]
+            ),
+            limits.LINKS,
+        ),
     )
     for what, size, most in sizes:
         if size > most:
@@ -66,7 +83,9 @@ def _requests(model: "Layered") -> None:
         if model.task_of(link.target).is_reference:
             raise BuildError(f"{quote(link.target)} belongs to a reference task, which takes no requests", *link.place)
         if kinds.setdefault(link.target, waits) != waits and model.entry(link.target).semaphore != "signal":
-            raise InputError(f"{quote(link.target)} gets both synchronous and asynchronous calls; split it in two", *link.place)
+            raise InputError(
+                f"{quote(link.target)} gets both synchronous and asynchronous calls; split it in two", *link.place
+            )
     for name in model.owner:
         entry = model.entry(name)
         if entry.semaphore == "wait" and (entry.arrival_rate or not kinds.get(name, True)):
@@ -92,7 +111,9 @@ def callees_first(model: "Layered") -> list[str]:
                     raise BuildError(f"synchronous calls form a cycle ({' -> '.join(ring)}); break it", *link.place)
             waits[name] = [target for target in waits[name] if target not in members]
         if all(math.fsum(model.entry(name).forwards.get(to, 0) for to in members) > 1 - 1e-9 for name in members):
-            raise BuildError(f"requests are forwarded for ever ({' -> '.join(ring)}); let one reply", *model.place(ring[0]))
+            raise BuildError(
+                f"requests are forwarded for ever ({' -> '.join(ring)}); let one reply", *model.place(ring[0])
+            )
 
 
 def _replies(model: "Layered") -> None:
@@ -101,24 +122,38 @@ def _replies(model: "Layered") -> None:
             replying = [piece for piece in model.pieces[name] if name in piece.activity.replies]
             total = math.fsum(piece.times for piece in replying)
             if not any(link.kind != "async" for link in callers):
-                if replying and not any(link.target == name and link.kind != "async" for links in model.links.values() for link in links):
-                    raise BuildError(f"replies to {quote(name)}, which nobody waits for; drop the reply", *replying[0].place)
+                if replying and not any(
+                    link.target == name and link.kind != "async" for links in model.links.values() for link in links
+                ):
+                    raise BuildError(
+                        f"replies to {quote(name)}, which nobody waits for; drop the reply", *replying[0].place
+                    )
             elif any(piece.early < piece.times - 1e-9 for piece in replying):
                 raise BuildError("can be answered twice; keep one reply on each path", *model.place(name))
             elif abs(total - 1) > checks.ROUNDING and (total > 1 or not model.behaviour.implicit_reply):
-                raise BuildError(f"its activities reply {total:g} times a request; make every path reply once", *model.place(name))
+                raise BuildError(
+                    f"its activities reply {total:g} times a request; make every path reply once", *model.place(name)
+                )
             graph = model.graphs[model.owner[name]]
             for piece in model.pieces[name]:
                 for other in set(piece.activity.replies) - {name}:
-                    met = (graph.reach(join.successors) for join, entries in graph.meetings.items() if {name, other} <= set(entries))
-                    if piece.place[-1] not in graph.visits[other].visits and not any(piece.place[-1] in after for after in met):
+                    met = (
+                        graph.reach(join.successors)
+                        for join, entries in graph.meetings.items()
+                        if {name, other} <= set(entries)
+                    )
+                    if piece.place[-1] not in graph.visits[other].visits and not any(
+                        piece.place[-1] in after for after in met
+                    ):
                         raise BuildError(f"replies to {quote(other)}, whose request never comes here", *piece.place)
 
 
 def _replicas(model: "Layered") -> None:
     for name, task in model.tasks.items():
         if task.replicas % (hosts := model.processors[task.processor].replicas):
-            raise InputError(f"its {task.replicas} replicas cannot be spread evenly over its processor's {hosts}", "tasks", name)
+            raise InputError(
+                f"its {task.replicas} replicas cannot be spread evenly over its processor's {hosts}", "tasks", name
+            )
     for link in (link for links in model.links.values() for link in links):
         source, target = model.task_of(link.source), model.task_of(link.target)
         out, into = model.fan_out(link), target.fan_in.get(model.owner[link.source], 1)
@@ -151,21 +186,32 @@ def _progress(model: "Layered") -> None:
         graphlib.TopologicalSorter(instant).prepare()
     except graphlib.CycleError as error:
         ring = " -> ".join(error.args[1][::-1])
-        raise InputError(f"requests go round in no time ({ring}); add a demand", *model.place(error.args[1][0])) from None
+        raise InputError(
+            f"requests go round in no time ({ring}); add a demand", *model.place(error.args[1][0])
+        ) from None
 
 
 def doubts(model: "Layered") -> Iterator[str]:
+    if lengths := [name for name in RUN_LENGTH if name in model.pragmas]:
+        yield f"only qsim lqsim follows the pragmas {', '.join(lengths)}"
     for name, processor in model.processors.items():
         title = f"processor {quote(name)}"
         if processor.scheduling == "rand":
             yield f"{title}: as in lqsim, rand is run as fcfs"
         if processor.quantum and processor.scheduling != "ps":
             yield f"{title}: only ps uses a quantum"
-    ranked = {model.owner[link.source] for name, links in model.callers.items() if model.task_of(name).scheduling == "hol" for link in links}
+    ranked = {
+        model.owner[link.source]
+        for name, links in model.callers.items()
+        if model.task_of(name).scheduling == "hol"
+        for link in links
+    }
     for name, task in model.tasks.items():
         title = f"task {quote(name)}"
         if task.scheduling in ("pri", "poll", "lcfs"):
-            yield f"{title}: as in lqsim, {task.scheduling} is run as fcfs" + " with one thread" * (task.scheduling != "pri")
+            yield f"{title}: as in lqsim, {task.scheduling} is run as fcfs" + " with one thread" * (
+                task.scheduling != "pri"
+            )
         if task.priority and model.processors[task.processor].scheduling not in ("hol", "pri") and name not in ranked:
             yield f"{title}: its processor ignores its priority"
         if task.priority > HIGHEST_PRIORITY:
@@ -178,12 +224,14 @@ def doubts(model: "Layered") -> Iterator[str]:
             yield f"{title}: a histogram of a semaphore's holding time is not supported"
         if task.queue_length and not any(_open(model, entry) for entry in task.entries):
             yield f"{title}: its queue length limits only asynchronous requests, and it gets none"
-        if task.threads == math.inf and any(link.kind == "async" for entry in task.entries for link in model.callers.get(entry, ())):
+        if task.threads == math.inf and any(
+            link.kind == "async" for entry in task.entries for link in model.callers.get(entry, ())
+        ):
             yield f"{title}: it is infinite and gets asynchronous calls, so only its queue limit bounds its threads"
         starts = [entry.start for entry in task.entries.values() if entry.start]
         used = set(model.graphs[name].reach(starts) if task.activities else ())
         for join in model.graphs[name].crossed if task.activities else ():
-            yield f"{title}: the join {join.title} reaches across forks; as in lqsim, it waits for the inner fork's branches only"
+            yield f"{title}: the join {join.title} crosses forks; as in lqsim, it waits only for the inner fork"
         for activity in [activity for activity in task.activities if activity not in used]:
             yield f"{title}: no entry leads to the activity {quote(activity)}"
     for name in model.owner:

@@ -123,14 +123,20 @@ class Precedence:
         before, after = checks.names(self.before, "before"), checks.names(self.after, "after")
         join = checks.keyword(self.join, "join", ("or", "and"), "join") if len(before) > 1 else "or"
         fork = None if self.fork is None else checks.keyword(self.fork, "fork", ("and", "or", "loop"), "fork")
-        weights = tuple(checks.number(each, "weights", most=MOST_CALLS) for each in checks.items(self.weights, "weights"))
+        weights = tuple(
+            checks.number(each, "weights", most=MOST_CALLS) for each in checks.items(self.weights, "weights")
+        )
         quorum = None if self.quorum is None else checks.whole(self.quorum, "quorum", least=0)
         if not before:
             raise InputError("follows no activity; name at least one", "before")
         if (fork is None and len(after) > 1) or (fork and not after):
-            raise InputError('several activities need a fork ("and", "or" or "loop"), and a fork needs activities', "fork")
+            raise InputError(
+                'several activities need a fork ("and", "or" or "loop"), and a fork needs activities', "fork"
+            )
         if len(weights) != (len(after) if fork in ("or", "loop") else 0):
-            raise InputError("an OR-fork or a loop needs a weight for each branch, and nothing else takes any", "weights")
+            raise InputError(
+                "an OR-fork or a loop needs a weight for each branch, and nothing else takes any", "weights"
+            )
         if fork == "or" and abs(math.fsum(weights) - 1) > checks.ROUNDING:
             raise BuildError(f"the chances of the branches sum to {math.fsum(weights):g}; make them sum to 1")
         if quorum and (quorum > len(before) or (join != "and" and len(before) > 1)):
@@ -142,7 +148,9 @@ class Precedence:
         if fork in ("and", "or") and len(after) == 1:
             fork, weights = None, ()
         checks.settle(self, before=before, after=after, join=join, fork=fork, weights=weights)
-        checks.settle(self, quorum=quorum if quorum and quorum < len(before) else None, histogram=checked_bins(self.histogram))
+        checks.settle(
+            self, quorum=quorum if quorum and quorum < len(before) else None, histogram=checked_bins(self.histogram)
+        )
 
     @property
     def successors(self) -> tuple[str, ...]:
@@ -166,7 +174,9 @@ def phases_of(value: Any) -> tuple[Activity, ...]:
     for number, given in enumerate(listed, 1):
         phase = given if isinstance(given, Activity) else Activity(checks.number(given or 0, "phases", str(number)))
         if phase.replies:
-            raise InputError(f"replies to {quote(phase.replies[0])}, but phase 1 replies by itself", "phases", str(number))
+            raise InputError(
+                f"replies to {quote(phase.replies[0])}, but phase 1 replies by itself", "phases", str(number)
+            )
         phases.append(Activity(label=phase.label) if phase.empty else phase)
     while len(phases) > 1 and phases[-1].empty:
         phases.pop()

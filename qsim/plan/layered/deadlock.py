@@ -36,9 +36,15 @@ def deadlock_finder(sites: Sites) -> Callable[[Sequence[float]], Failure | None]
             alive += [("reached", name)] * (occupied(task, "think") or bool(model.entry(name).arrival_rate))
             helps[running] += [("thread", task), ("reached", name), ("answer", name)]
             helps["reached", name] += [("reached", link.target) for link in model.links[name]]
-            if model.entry(name).semaphore == "signal" or model.task_of(name).activities and model.graphs[task].meetings:  # noqa: RUF021
+            if model.entry(name).semaphore == "signal" or (
+                model.task_of(name).activities and model.graphs[task].meetings
+            ):
                 helps["reached", name].append(("thread", task))
-            if any(occupied(link.name, "wait", "held") for link in callers) or occupied(name, "unanswered") or occupied(f"open->{name}", "wait"):
+            if (
+                any(occupied(link.name, "wait", "held") for link in callers)
+                or occupied(name, "unanswered")
+                or occupied(f"open->{name}", "wait")
+            ):
                 helps["thread", task] += [("answer", name), ("reached", name)]
             for link in model.links[name]:
                 if link.kind == "forward":
@@ -49,6 +55,9 @@ def deadlock_finder(sites: Sites) -> Callable[[Sequence[float]], Failure | None]
         stuck = dict.fromkeys(quote(model.owner[name]) for name in busy if ("running", name) not in living)
         if not stuck:
             return None
-        return Failure("deadlock", f"deadlock: the tasks {', '.join(stuck)} wait for each other for ever; add threads, or change the calls")
+        return Failure(
+            "deadlock",
+            f"deadlock: the tasks {', '.join(stuck)} wait for each other for ever; add threads, or change the calls",
+        )
 
     return diagnose

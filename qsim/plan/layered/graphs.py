@@ -6,7 +6,22 @@ from qsim.model.layered.work import Precedence
 from qsim.plan.layered.edges import span_edges
 from qsim.plan.layered.pieces import Pieces
 from qsim.plan.layered.sites import Site
-from qsim.plan.steps import ACTIVITY, PHASE, Acquire, Begin, End, Fork, Join, Order, Pause, Rally, Release, Stop, Tally, Test
+from qsim.plan.steps import (
+    ACTIVITY,
+    PHASE,
+    Acquire,
+    Begin,
+    End,
+    Fork,
+    Join,
+    Order,
+    Pause,
+    Rally,
+    Release,
+    Stop,
+    Tally,
+    Test,
+)
 from qsim.plan.sums import NOWHERE
 
 
@@ -50,7 +65,9 @@ class GraphSteps:
 
     def _activity(self, name: str) -> None:
         site, activity, title = self.site, self.site.task.activities[name], f"{self.site.name}:{name}"
-        self.build.add(Begin(ACTIVITY, self.sites.meter(site, title, "time", span_edges(activity.histogram, activity.limit))))
+        self.build.add(
+            Begin(ACTIVITY, self.sites.meter(site, title, "time", span_edges(activity.histogram, activity.limit)))
+        )
         self.pieces.run(site, title, activity)
         self.build.add(End(ACTIVITY))
         for entry in activity.replies:
@@ -70,7 +87,10 @@ class GraphSteps:
         if precedence is None or precedence.fork is None:
             build.goto(label(precedence.after[0] if precedence and precedence.after else None))
             return
-        stream, total = self.pieces.stream(self.site, "branch", self.site.name, precedence.after[0]), sum(precedence.weights)
+        stream, total = (
+            self.pieces.stream(self.site, "branch", self.site.name, precedence.after[0]),
+            sum(precedence.weights),
+        )
         taken = [(name, weight) for name, weight in zip(precedence.after, precedence.weights, strict=True) if weight]
         if precedence.fork == "or":
             build.choose(stream, [(label(name), weight / total) for name, weight in taken])
@@ -87,7 +107,9 @@ class GraphSteps:
         build, site, core = self.build, self.site, self.site.core
         join = self.graph.join_of.get(fork)
         needed = join.quorum if join and join.quorum else len(fork.after)
-        delay = self.sites.meter(site, f"{site.name}:{join.title}", "join", span_edges(join.histogram)) if join else NOWHERE
+        delay = (
+            self.sites.meter(site, f"{site.name}:{join.title}", "join", span_edges(join.histogram)) if join else NOWHERE
+        )
         # The branches start in random order, by passing a gate that lets them out that way.
         gate = self.sites.resource(site, "fork", 0, ranked=True)
         shuffle = build.stream(self.pieces.stream(site, "fork", site.name, fork.after[0]))
@@ -126,7 +148,11 @@ class GraphSteps:
         """Requests to several entries meet here. All but the last free the thread; the last carries on for them all."""
         build, site, sites = self.build, self.site, self.sites
         entries, title = self.graph.meetings[join], f"{site.name}:{join.title}"
-        here, delay, parked = sites.meter(site, title, "met"), sites.meter(site, title, "meeting"), sites.meter(site, site.name, "parked")
+        here, delay, parked = (
+            sites.meter(site, title, "met"),
+            sites.meter(site, title, "meeting"),
+            sites.meter(site, site.name, "parked"),
+        )
         others = len(entries) - 1
         with build.unless(Test.LEVEL, meter=here, value=others):
             build.add(Tally(here, 1), Tally(parked, 1))
@@ -135,7 +161,11 @@ class GraphSteps:
             self.gather()
             self.finish_early()
             with build.when(Test.CALLER):
-                build.add(Acquire(sites.resource(site, ("answer", self.entry), 0), sites.meter(site, self.entry, "unanswered")))
+                build.add(
+                    Acquire(
+                        sites.resource(site, ("answer", self.entry), 0), sites.meter(site, self.entry, "unanswered")
+                    )
+                )
                 if self.waits:
                     self.pieces.answer(site, self.entry, goes_on=False)
             build.add(Stop())

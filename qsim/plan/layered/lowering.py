@@ -42,7 +42,9 @@ class _Lowering:
             for name in [name for name in site.task.entries if name in model.callers]:
                 if model.entry(name).arrival_rate:
                     self._arrivals(site, name)
-                kinds = {link.kind != "async" for link in model.callers[name]} | ({False} if model.entry(name).arrival_rate else set())
+                kinds = {link.kind != "async" for link in model.callers[name]} | (
+                    {False} if model.entry(name).arrival_rate else set()
+                )
                 for waits in sorted(kinds):
                     self._serve(site, name, waits)
         for route in self.sites.routes:
@@ -57,9 +59,15 @@ class _Lowering:
             core.flag(True)
         again = build.place(build.label())
         if task.think:
-            build.hold(self.pieces.stream(site, "think", site.name), Time(task.think), self.sites.meter(site, site.name, "think"))
+            build.hold(
+                self.pieces.stream(site, "think", site.name),
+                Time(task.think),
+                self.sites.meter(site, site.name, "think"),
+            )
         entries = {name: build.label() for name in task.entries}
-        build.choose(self.pieces.stream(site, "entry", site.name), [(label, 1 / len(entries)) for label in entries.values()])
+        build.choose(
+            self.pieces.stream(site, "entry", site.name), [(label, 1 / len(entries)) for label in entries.values()]
+        )
         for name, label in entries.items():
             build.place(label)
             build.add(Begin(PHASE, phase_meter(self.pieces, site, name, self._opening(name))))
@@ -75,7 +83,11 @@ class _Lowering:
         build = self.build
         build.start(again := build.place(build.label()), 1)
         build.hold(self.pieces.stream(site, "arrival", name), Time(1 / site.task.entries[name].arrival_rate))
-        build.add(Spawn(self.pieces.start_of(Route(f"open->{name}", "open", site, site, name, site.task.entries[name].priority))))
+        build.add(
+            Spawn(
+                self.pieces.start_of(Route(f"open->{name}", "open", site, site, name, site.task.entries[name].priority))
+            )
+        )
         build.goto(again)
 
     def _arrive(self, route: Route) -> None:
@@ -94,7 +106,9 @@ class _Lowering:
         if role == "signal":
             owed = sites.resource(site, "owed", site.task.size if site.task.starts_held else 0)
             with build.when(Test.FULL, resource=owed):
-                build.fail("failed", f"the semaphore {quote(site.title)} got a signal while none of its tokens was held")
+                build.fail(
+                    "failed", f"the semaphore {quote(site.title)} got a signal while none of its tokens was held"
+                )
             build.add(Acquire(owed, NOWHERE))
             threads = self._held(site)
         if threads is None:
@@ -103,9 +117,14 @@ class _Lowering:
             if self._keeps_core(site):
                 with build.when(Test.FULL, resource=threads):
                     build.add(Flag(1))
-            build.add(Acquire(threads, sites.route_meter(route, "wait"), route.rank if site.task.scheduling == "hol" else 0))
+            build.add(
+                Acquire(threads, sites.route_meter(route, "wait"), route.rank if site.task.scheduling == "hol" else 0)
+            )
         if role == "wait":
-            build.add(Release(sites.resource(site, "owed", site.task.size if site.task.starts_held else 0)), Tally(self._tokens(site), 1))
+            build.add(
+                Release(sites.resource(site, "owed", site.task.size if site.task.starts_held else 0)),
+                Tally(self._tokens(site), 1),
+            )
         if timed:
             build.add(End(RESPONSE))
         build.goto(build.label((site, route.entry, waits)))
@@ -113,11 +132,16 @@ class _Lowering:
     def _admit(self, route: Route) -> None:
         """The queue limit covers requests without a caller, until the end of their first phase."""
         build, site, rules = self.build, route.target, self.model.behaviour
-        inside, limit = self.sites.meter(site, site.name, "admitted"), rules.queue_size or site.task.queue_length or QUEUE_LIMIT
+        inside, limit = (
+            self.sites.meter(site, site.name, "admitted"),
+            rules.queue_size or site.task.queue_length or QUEUE_LIMIT,
+        )
         with build.when(Test.LEVEL, meter=inside, value=limit):
             if rules.stop_on_loss:
                 mend = "lower its load, raise its queue length, or set the pragma stop-on-message-loss=false"
-                build.fail("unstable", f"the queue of task {quote(site.title)} overflowed its limit of {limit:,}; {mend}")
+                build.fail(
+                    "unstable", f"the queue of task {quote(site.title)} overflowed its limit of {limit:,}; {mend}"
+                )
             build.add(Tally(self.sites.route_meter(route, "lost"), 0), Stop())
         build.add(Tally(inside, 1), Begin(REQUEST, self.sites.route_meter(route, "waits", self.pieces.edges)))
 
@@ -200,7 +224,10 @@ class _Lowering:
         """
         if site.core.resource is None or site.threads is None or site.task.size != 1 or site.task.is_semaphore:
             return False
-        firsts = [site.task.activities[entry.start] if entry.start else entry.phases[0] for entry in site.task.entries.values()]
+        firsts = [
+            site.task.activities[entry.start] if entry.start else entry.phases[0]
+            for entry in site.task.entries.values()
+        ]
         return not site.core.yields or any(first.think or not first.works for first in firsts)
 
     def _shift_busy(self, site: Site, change: int) -> None:
@@ -210,7 +237,9 @@ class _Lowering:
                 self.build.add(Tally(self.sites.meter(site, site.name, "busy"), change))
 
     def _meets(self, site: Site, entry: str) -> bool:
-        return bool(site.task.activities) and any(entry in entries for entries in self.model.graphs[site.name].meetings.values())
+        return bool(site.task.activities) and any(
+            entry in entries for entries in self.model.graphs[site.name].meetings.values()
+        )
 
     def _held(self, site: Site) -> int:
         """The tokens whose wait entry has ended, and that a signal may run on."""

@@ -11,7 +11,20 @@ from qsim.plan.builder import Plan
 from qsim.plan.extras import time_measures
 from qsim.plan.layered.edges import NUDGE, bin_edges
 from qsim.plan.layered.sites import Route, Sites
-from qsim.plan.sums import CYCLES_EACH, DRAWS, TIME, Congestion, Measure, Quota, Sum, area, count, scaled, squares, total
+from qsim.plan.sums import (
+    CYCLES_EACH,
+    DRAWS,
+    TIME,
+    Congestion,
+    Measure,
+    Quota,
+    Sum,
+    area,
+    count,
+    scaled,
+    squares,
+    total,
+)
 
 ORDER = ("task", "entry", "phase", "activity", "join", "call", "processor")
 
@@ -57,7 +70,9 @@ class _Measures:
         busy = area(*meets or self.meters("time", *phases))
         self.add("task", name, "throughput", scaled(done, share), self.time, done)
         self.add("task", name, "utilization", busy, self.time, done, most=task.size)
-        self.add("task", name, "processor_utilization", area(*self.meters("service", *phases, *activities)), self.time, done)
+        self.add(
+            "task", name, "processor_utilization", area(*self.meters("service", *phases, *activities)), self.time, done
+        )
         if task.is_semaphore:
             tokens = self.meters("tokens", name)
             self.add("task", name, "holding_time", area(*tokens), count(*tokens), done)
@@ -70,9 +85,13 @@ class _Measures:
             self.join(f"{name}:{join.title}", join.histogram)
         self.requests(name, busy)
         if task.is_reference:
-            self.plan.quotas.append(Quota(f"cycles of task {quote(name)}", done, CYCLES_EACH * task.threads * task.replicas))
+            self.plan.quotas.append(
+                Quota(f"cycles of task {quote(name)}", done, CYCLES_EACH * task.threads * task.replicas)
+            )
             cycle = task.think + sum(self.model.least_times[entry][1] for entry in task.entries) / len(task.entries)
-            self.plan.pace += task.threads * task.replicas / (cycle or max(whole for _, whole in self.model.least_times.values()))
+            self.plan.pace += (
+                task.threads * task.replicas / (cycle or max(whole for _, whole in self.model.least_times.values()))
+            )
 
     def entry(self, name: str) -> Sum:
         """Add an entry's measures, and return the count of its completions."""
@@ -81,14 +100,22 @@ class _Measures:
         last = self.meters("done", name) if entry.start else self.meters("time", f"{name}:{len(entry.phases)}")
         done, first = count(*last), self.meters("time", f"{name}:1")
         self.add("entry", name, "throughput", done, self.time, done, stop=reached)
-        self.add("entry", name, "utilization", area(*self.meters("time", *(f"{name}:{n}" for n in numbers))), self.time, done)
+        self.add(
+            "entry", name, "utilization", area(*self.meters("time", *(f"{name}:{n}" for n in numbers))), self.time, done
+        )
         self.add("entry", name, "phase1_time", total(*first), count(*first) or done, done, stop=bool(first))
         for number in numbers:
             title = f"{name}:{number}"
             if number > 1:
                 self.add("entry", name, f"phase{number}_time", total(*self.meters("time", title)), done, done)
             phase = None if entry.start else entry.phases[number - 1]
-            self.piece("phase", title, phase.histogram if phase else entry.histograms.get(str(number)), phase and phase.limit, own=bool(phase))
+            self.piece(
+                "phase",
+                title,
+                phase.histogram if phase else entry.histograms.get(str(number)),
+                phase and phase.limit,
+                own=bool(phase),
+            )
         if reached:
             tail = max([1.0, *(piece.activity.scv for piece in self.model.pieces[name] if piece.activity.demand)])
             self.plan.quotas.append(Quota(f"requests to {quote(name)}", done, DRAWS * tail))
@@ -143,10 +170,22 @@ class _Measures:
         waits = self.meters("wait", *names) + self.meters("held", *names) if queues else []
         sent = count(*self.meters("wait", *names))
         served = total(*self.meters("time", *(f"{entry}:1" for entry in task.entries)))
-        self.add("task", name, "wait", total(*waits), sent, sent, floor=("task", name, ALL, "response"), congestion=congestion)
+        self.add(
+            "task",
+            name,
+            "wait",
+            total(*waits),
+            sent,
+            sent,
+            floor=("task", name, ALL, "response"),
+            congestion=congestion,
+        )
         self.add("task", name, "response", total(*waits) + served, sent, sent)
         if "series" in extras:
-            self.plan.series += [(name, metric, scaled(terms, 1 / task.replicas)) for metric, terms in (("queue", area(*waits)), ("busy", busy))]
+            self.plan.series += [
+                (name, metric, scaled(terms, 1 / task.replicas))
+                for metric, terms in (("queue", area(*waits)), ("busy", busy))
+            ]
         if self.crowd == math.inf or task.size == math.inf:
             self.plan.unbounded.append((f"task {quote(name)}", area(*waits) if queues else busy))
 
@@ -163,14 +202,25 @@ class _Measures:
         else:
             self.add("call", name, "wait", total(*spans), count(*spans), sent, stop=True, floor=floor)
             lost = () if self.model.behaviour.stop_on_loss else count(*self.meters("lost", name))
-            self.add("call", name, "loss_chance", lost, sent + lost, sent, most=1.0, congestion=Congestion(0.0, 1, (), worth=1.0))
+            self.add(
+                "call",
+                name,
+                "loss_chance",
+                lost,
+                sent + lost,
+                sent,
+                most=1.0,
+                congestion=Congestion(0.0, 1, (), worth=1.0),
+            )
         if route.kind == "sync":
             calls = self.meters("call", name)
             self.add("call", name, "response", total(*calls), count(*calls), sent)
         if self.sites.extras.timed:
             self.plan.measures += time_measures(self.plan, self.sites.extras, where, "wait", spans, congestion, floor)
             if route.kind == "sync":
-                self.plan.measures += time_measures(self.plan, self.sites.extras, where, "response", self.meters("responses", name))
+                self.plan.measures += time_measures(
+                    self.plan, self.sites.extras, where, "response", self.meters("responses", name)
+                )
 
     def processor(self, name: str) -> None:
         spec, parts = self.model.processors[name], self.hosted[name]

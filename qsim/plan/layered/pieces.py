@@ -15,7 +15,8 @@ class Pieces:
         self.edges = wait_edges(self.model, sites.extras) if sites.extras.timed else ()
         self._links = {link.name: link for links in self.model.links.values() for link in links}
         self._forwarders = {
-            name: [link.source for link in links if link.kind == "forward"] for name, links in self.model.callers.items()
+            name: [link.source for link in links if link.kind == "forward"]
+            for name, links in self.model.callers.items()
         }
 
     def stream(self, site: Site, *words: str) -> tuple[str, ...]:
@@ -25,7 +26,9 @@ class Pieces:
         core, wait = site.core, self.sites.core_wait(site, name)
         if activity.think:
             core.leave()
-            self.build.hold(self.stream(site, "think", name), Time(activity.think), self.sites.meter(site, name, "think"))
+            self.build.hold(
+                self.stream(site, "think", name), Time(activity.think), self.sites.meter(site, name, "think")
+            )
             core.take(wait)
         if activity.works:
             core.offer(wait)
@@ -35,9 +38,15 @@ class Pieces:
     def _slices(self, site: Site, name: str, activity: Activity) -> None:
         """Slice, call, slice, and so on, ending with a slice."""
         build = self.build
-        calls = [(route, call.mean) for call in activity.calls for route in self.sites.targets(site, self._link(name, call.entry))]
+        calls = [
+            (route, call.mean)
+            for call in activity.calls
+            for route in self.sites.targets(site, self._link(name, call.entry))
+        ]
         slices = 1 + sum(mean for _, mean in calls)
-        time = _slice_time(site, activity.demand / slices / self.model.processors[site.task.processor].speed, activity.scv)
+        time = _slice_time(
+            site, activity.demand / slices / self.model.processors[site.task.processor].speed, activity.scv
+        )
 
         def compute() -> None:
             if time.mean:
@@ -55,7 +64,9 @@ class Pieces:
             return
         again, done = build.place(build.label()), build.label()
         compute()
-        options = sorted(((build.label(), mean / slices, route) for route, mean in calls), key=lambda option: -option[1])
+        options = sorted(
+            ((build.label(), mean / slices, route) for route, mean in calls), key=lambda option: -option[1]
+        )
         build.choose(self.stream(site, "calls", name), [*(option[:2] for option in options), (done, 1 / slices)])
         for label, _, route in options:
             build.place(label)
@@ -80,9 +91,17 @@ class Pieces:
                 core.flag(True)
                 core.offer(wait)
             return
-        call = Call(self.start_of(route), self.sites.route_meter(route, "call"), -1 if core.resource is None else core.resource)
+        call = Call(
+            self.start_of(route), self.sites.route_meter(route, "call"), -1 if core.resource is None else core.resource
+        )
         core.leave()
-        build.add(*([Begin(RESPONSE, self.sites.route_meter(route, "responses", self.edges)), call, End(RESPONSE)] if self.edges else [call]))
+        build.add(
+            *(
+                [Begin(RESPONSE, self.sites.route_meter(route, "responses", self.edges)), call, End(RESPONSE)]
+                if self.edges
+                else [call]
+            )
+        )
         core.take(wait)
 
     def answer(self, site: Site, entry: str, *, goes_on: bool) -> None:
@@ -115,7 +134,9 @@ class Pieces:
     def _has_neighbours(self, site: Site, entry: str) -> bool:
         """Whether a caller of the entry, even one whose request was forwarded, may run on the same processor."""
         links = (link for name in reachable([entry], self._forwarders) for link in self.model.callers[name])
-        return any(link.kind == "sync" and self.model.task_of(link.source).processor == site.task.processor for link in links)
+        return any(
+            link.kind == "sync" and self.model.task_of(link.source).processor == site.task.processor for link in links
+        )
 
 
 def _slice_time(site: Site, mean: float, scv: float) -> Time:

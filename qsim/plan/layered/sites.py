@@ -15,7 +15,7 @@ from qsim.plan.sums import NOWHERE
 
 
 class Core:
-    """How one task's threads get, use and leave their processor. If threads never compete for it, that takes no steps."""
+    """How one task's threads get, use and leave their processor. If none compete for it, that takes no steps."""
 
     def __init__(self, build: Builder, resource: int | None, rank: int, yields: bool) -> None:
         self.build = build
@@ -96,13 +96,19 @@ class Sites:
             task = model.tasks[name]
             load[task.processor] += self.width(name) * task.replicas / model.processors[task.processor].replicas
         cores = {name: self._cores(name, threads) for name, threads in load.items()}
-        self.of: dict[str, list[Site]] = {name: list(self._sites(name, cores[model.tasks[name].processor])) for name in active}
+        self.of: dict[str, list[Site]] = {
+            name: list(self._sites(name, cores[model.tasks[name].processor])) for name in active
+        }
 
     def width(self, name: str) -> float:
         """The most flows of control that a task can have at once."""
         task = self.model.tasks[name]
         forks = [each for each in task.precedences if each.fork == "and"]
-        return math.inf if any(each.quorum for each in task.precedences) else task.size * (1 + sum(len(each.after) for each in forks))
+        return (
+            math.inf
+            if any(each.quorum for each in task.precedences)
+            else task.size * (1 + sum(len(each.after) for each in forks))
+        )
 
     def _cores(self, name: str, threads: float) -> list[int | None]:
         spec = self.model.processors[name]
@@ -116,7 +122,9 @@ class Sites:
         task, queues = self.model.tasks[name], self.can_queue(name)
         free = 0 if task.starts_held else task.size
         for replica in range(task.replicas):
-            core = Core(self.build, cores[replica * len(cores) // task.replicas], task.priority, self.model.behaviour.yields)
+            core = Core(
+                self.build, cores[replica * len(cores) // task.replicas], task.priority, self.model.behaviour.yields
+            )
             threads = self.build.resource(Resource(name, free, ranked=task.scheduling == "hol")) if queues else None
             yield Site(name, replica, task, core, threads)
 
@@ -127,7 +135,9 @@ class Sites:
             return False
         entries = {key: entry for key, entry in task.entries.items() if key in model.callers}
         links = [link for key in entries for link in model.callers[key]]
-        lingers = any(entry.start or entry.phases[1:] or entry.arrival_rate or entry.forward for entry in entries.values())
+        lingers = any(
+            entry.start or entry.phases[1:] or entry.arrival_rate or entry.forward for entry in entries.values()
+        )
         if task.is_semaphore or lingers or any(link.kind != "sync" for link in links):
             return True
         callers = {model.owner[link.source] for link in links}
@@ -137,7 +147,10 @@ class Sites:
         """The replicas that this one calls along a link; each gets the link's whole mean."""
         there, out = self.of[self.model.owner[link.target]], self.model.fan_out(link)
         rank = 0 if link.kind == "forward" else site.task.priority + self.model.entry(link.target).priority
-        return [Route(link.name, link.kind, site, there[(site.replica * out + step) % len(there)], link.target, rank) for step in range(out)]
+        return [
+            Route(link.name, link.kind, site, there[(site.replica * out + step) % len(there)], link.target, rank)
+            for step in range(out)
+        ]
 
     def meter(self, site: Site, name: str, role: str, edges: tuple[float, ...] = (), *, copy: object = "") -> int:
         """A site's meter for some part. Results pool it with the same meter of the other replicas."""

@@ -1,0 +1,135 @@
+"""A picture of a model, laid out by Graphviz."""
+
+import math
+import shutil
+import subprocess
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from qsim import figures
+from qsim.errors import InputError
+from qsim.formats import disk
+from qsim.formats.files import Model, as_model
+from qsim.model.layered.model import Layered
+from qsim.model.network import Network
+from qsim.results import Result
+
+MOST_NODES = 2_000
+LAYOUT_SECONDS = 300
+PALE, FULL = (255, 255, 255), (230, 115, 40)
+ARROWS = {"sync": "", "async": " arrowhead=vee style=dashed", "forward": " arrowhead=empty style=dotted"}
+STYLE = (
+    "node [fontname=Helvetica fontsize=11 style=filled fillcolor=white]",
+    'edge [fontname=Helvetica fontsize=9 color="#555555"]',
+)
+
+Loads = Mapping[tuple[str, str], float]
+
+
+def draw(model: Model, path: disk.PathLike, result: Result | None = None) -> None:
+    """Save a picture as .svg, .png or .pdf, or its Graphviz source as .dot. A result shades it by saturation."""
+    model, loads = as_model(model), _loads(model, result) if result else {}
+    body = _layered(model, loads) if isinstance(model, Layered) else _network(model, loads)
+    text = "\n".join(
+        [f"digraph model {{\nfontname=Helvetica labelloc=t label={_label(model.name)}", *STYLE, *body, "}\n"]
+    )
+    if Path(path).suffix.lower() == ".dot":
+        disk.write(path, text)
+        return
+    kind = figures.kind_of(path)
+    if (nodes := text.count(" shape=")) > MOST_NODES:
+        raise InputError(f"{nodes:,} parts are over the limit of {MOST_NODES:,} for a picture; save it as .dot")
+    if not (dot := shutil.which("dot")):
+        raise InputError(
+            "drawing needs Graphviz; install it (apt install graphviz, or brew install graphviz), or save as .dot"
+        )
+    try:
+        done = subprocess.run(
+            [dot, f"-T{kind}"], input=text.encode(), capture_output=True, timeout=LAYOUT_SECONDS, check=True
+        )
+    except (subprocess.SubprocessError, OSError) as error:
+        raise InputError(f"Graphviz could not lay this model out ({error}); save it as .dot") from None
+    disk.write(path, done.stdout)
+
+
+def _loads(model: Model, result: Result) -> Loads:
+    loads = {
+        (row.kind, row.name): row.mean for row in result.rows if row.metric == "saturation" and row.job_class == "all"
+    }
+    if isinstance(result.model, Layered):
+        tasks = result.model.tasks
+        loads |= {
+            row[:2]: row.mean / tasks[row.name].size
+            for row in result.rows
+            if (row.kind, row.metric) == ("task", "utilization")
+        }
+    wanted = (
+        [("task", name) for name in model.tasks]
+        if isinstance(model, Layered)
+        else [("station", name) for name in model.stations]
+    )
+    if not set(wanted) <= set(loads):
+        raise InputError("the result is for another model; simulate or solve this one")
+    return loads
+
+
+def _label(*lines: str) -> str:
+    """Text that Graphviz shows as it is."""
+    safe = (
+        " ".join(line.split()).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines if line
+    )
+    return '"' + "\\n".join("".join(filter(str.isprintable, line)) for line in safe) + '"'
+
+
+def _node(key: str, shape: str, lines: list[str], load: float | None) -> str:
+    if load is None or math.isnan(load):
+        return f"{key} [label={_label(*lines)} shape={shape}]"
+    shade = "".join(
+        f"{round(pale + (full - pale) * min(load, 1) ** 1.5):02x}" for pale, full in zip(PALE, FULL, strict=True)
+    )
+    return f'{key} [label={_label(*lines, f"{load:.0%} busy")} shape={shape} fillcolor="#{shade}"]'
+
+
+def _count(number: float, word: str, replicas: int = 1) -> str:
+    text = f"unlimited {word}s" if number == math.inf else f"{int(number)} {word}{'s' * (number != 1)}"
+    return text + f", × {replicas}" * (replicas > 1)
+
+
+def _layered(model: Layered, loads: Loads) -> Iterator[str]:
+    tasks = {name: f"t{number}" for number, name in enumerate(model.tasks)}
+    hosts = {name: f"p{number}" for number, name in enumerate(model.processors)}
+    for name, task in model.tasks.items():
+        lines = [name, _count(task.size, "customer" if task.is_reference else "thread", task.replicas)]
+        load = None if task.is_reference or task.size == math.inf else loads.get(("task", name))
+        yield _node(tasks[name], "box peripheries=2" if task.is_reference else "box", lines, load)
+        yield f'{tasks[name]} -> {hosts[task.processor]} [arrowhead=none color="#bbbbbb"]'
+    for name, host in model.processors.items():
+        load = None if host.cores == math.inf else loads.get(("processor", name))
+        yield _node(hosts[name], "ellipse", [name, _count(host.cores, "core", host.replicas)], load)
+    calls: dict[tuple[str, str, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for link in (link for links in model.links.values() for link in links):
+        source = f"{link.source} → " if len(model.task_of(link.source).entries) > 1 else ""
+        calls[model.owner[link.source], model.owner[link.target], link.kind][source + link.target] += link.mean
+    for (source, target, kind), means in calls.items():
+        label = _label(*(f"{entry} ({mean:.3g})" for entry, mean in means.items()))
+        yield f"{tasks[source]} -> {tasks[target]} [label={label}{ARROWS[kind]}]"
+    for number, name in enumerate(name for name in model.owner if model.entry(name).arrival_rate):
+        yield f"a{number} [label={_label(f'{model.entry(name).arrival_rate:g} arrivals')} shape=plaintext]"
+        yield f"a{number} -> {tasks[model.owner[name]]} [label={_label(name)}{ARROWS['async']}]"
+
+
+def _network(model: Network, loads: Loads) -> Iterator[str]:
+    yield "rankdir=LR"
+    stations = {name: f"s{number}" for number, name in enumerate(model.stations)}
+    for name, station in model.stations.items():
+        lines = [name, "delay" if station.is_delay else f"{_count(station.servers, 'server')}, {station.discipline}"]
+        yield _node(stations[name], "box", lines, None if station.is_delay else loads.get(("station", name)))
+    for number, (name, job_class) in enumerate(model.classes.items()):
+        home, paths, shade = f"c{number}", model.paths[name], figures.color(number)
+        lines = [name, _count(job_class.population, "customer"), f"think {job_class.think.mean:g}"]
+        yield _node(home, f'ellipse color="{shade}"', lines, None)
+        for source, moves in [(home, paths.first), *zip(map(stations.get, paths.stations), paths.onward, strict=True)]:
+            for stop, chance in moves:
+                target, back = (home, " constraint=false") if stop is None else (stations[paths.stations[stop]], "")
+                yield f'{source} -> {target} [label={_label(f"{chance:.3g}" * (chance < 1))} color="{shade}"{back}]'

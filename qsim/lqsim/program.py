@@ -1,0 +1,168 @@
+"""A stand-in for the lqsim program."""
+
+import contextlib
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from qsim.errors import InputError, quietly, quote, warn, within
+from qsim.formats import disk
+from qsim.formats.files import parse
+from qsim.formats.lqn.document import Document
+from qsim.formats.lqn.expressions import source
+from qsim.formats.lqn.spex import Experiment
+from qsim.lqsim.blocks import UsageError, run_blocks
+from qsim.lqsim.flags import HELP, Flags, parse_flags
+from qsim.lqsim.result_files import Finished, lqxo, readable
+from qsim.lqsim.sweeps import Sweep, run_experiment
+from qsim.model import checks, limits
+from qsim.model.layered import pragmas as known
+from qsim.model.layered.model import Layered
+from qsim.model.layered.work import BuildError
+from qsim.output import shown
+from qsim.report import version
+from qsim.results import Result
+from qsim.stats.options import fresh_seed
+
+FAILED, BAD_INPUT, BAD_USAGE, BAD_FILE = 1, 2, 4, 8
+STATUS = {"deadlock": FAILED, "failed": FAILED, "unstable": BAD_INPUT}
+
+
+def run_lqsim(arguments: Sequence[str]) -> int:
+    """Do what `lqsim` does with these command-line arguments, and return its exit status."""
+    try:
+        flags = parse_flags(arguments)
+        output = flags.given.get("output")
+        if len(flags.files) > 1 and output and not Path(output).is_dir():
+            raise InputError("-o names one file, but there are several inputs; name a folder")
+    except InputError as error:
+        _say(f"error: {error}")
+        return BAD_USAGE
+    if {"help", "version"} & set(flags.given):
+        print(HELP if "help" in flags.given else f"qsim {version()}")
+        return 0
+    status = 0
+    with quietly() if "no-warnings" in flags.given else contextlib.nullcontext():
+        for name in set(flags.pragmas) - {*known.RUN_LENGTH, *known.SPEX, *known.BEHAVIOUR}:
+            warn(f"the pragma {quote(name)} has no effect")
+        for file in flags.files:
+            try:
+                status |= _Job(file, flags).run()
+            except InputError as error:
+                _say(f"error: {error}")
+                kinds = ((disk.DiskError, BAD_FILE), (UsageError, BAD_USAGE), (BuildError, FAILED))
+                status |= next((code for kind, code in kinds if isinstance(error, kind)), BAD_INPUT)
+    return status
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+class _Job:
+    """One input file."""
+
+    def __init__(self, file: str, flags: Flags) -> None:
+        self.file, self.flags, self.status, self.solves = file, flags, 0, 0
+        piped = file == "-"
+        text = (
+            disk.decode(sys.stdin.buffer.read(limits.FILE_BYTES + 1), "standard input")
+            if piped
+            else disk.read_text(file)
+        )
+        forced = flags.given.get("input-format", "").lower()
+        if forced and (forced == "xml") != text.lstrip().startswith("<"):
+            raise InputError(f"is not in the format {forced}; leave out -I", file=file)
+        document = parse(text, "standard input" if piped else file, ".lqn" if piped or forced else None)
+        if not isinstance(document, Document):
+            raise InputError("is not an LQN file; run it with qsim simulate, or convert it", file=file)
+        merged = {
+            name: value
+            for name, value in document.data["pragmas"].items()
+            if not (flags.sets_length and name in known.RUN_LENGTH[:-1])
+        }
+        merged |= flags.pragmas
+        self.lengths = {name: merged.pop(name) for name in known.RUN_LENGTH if name in merged}
+        document.data["pragmas"] = merged
+        self.document, self.experiment = document, Experiment(document)
+        self.xml = document.is_xml or "xml" in flags.given
+        self.output = flags.given.get("output", "-" if piped else "")
+        self.reports = bool(document.parameters or document.observations or document.report)
+        with document.locating():
+            seed = known.amount(self.lengths, "seed-value")
+            self.seed = fresh_seed() if seed is None else checks.whole(seed, "seed-value", least=0, most=2**53)
+            self.header = known.switch(merged, "spex-header", True)
+
+    def run(self) -> int:
+        for number, point in zip(range(1, limits.CHECKED_POINTS + 1), self.experiment.points(), strict=False):
+            model = self.experiment.model_at(point, number)
+        if "no-execute" in self.flags.given:
+            for message in model.warnings():
+                warn(message)
+            return 0
+        report = (
+            self.output if self.reports and self.output not in ("", "-") and not Path(self.output).is_dir() else None
+        )
+        for path in filter(None, (report, *self._paths(1).values())):
+            disk.check_writable(path, *self.flags.files)
+        if not self.reports:
+            for message in self._solve(model).warnings:
+                warn(message)
+        elif report:
+            disk.write(report, self._report(run_experiment(self.experiment, self._solve)))
+        else:
+            sys.stdout.write(self._report(run_experiment(self.experiment, self._solve)))
+        return self.status
+
+    def _paths(self, number: int) -> dict[str, Path | None]:
+        """Where each kind of result goes; None is standard output."""
+        kinds = [".out", ".lqxo"] if self.xml else [".out"]
+        to_folder = bool(self.output) and self.output != "-" and Path(self.output).is_dir()
+        if self.output and not to_folder and not self.reports:
+            return {kinds[-1]: None if self.output == "-" else Path(self.output)}
+        if self.file == "-" and not to_folder:
+            return {}
+        name = Path("stdin" if self.file == "-" else self.file)
+        beside = (
+            Path(self.output) / name.name if to_folder else Path(self.output) if self.output not in ("", "-") else name
+        )
+        if not self.experiment.is_sweep and not self.reports:
+            return {kind: beside.with_suffix(kind) for kind in kinds}
+        if not self.experiment.is_sweep:
+            return {kind: beside.with_name(name.stem + kind) for kind in (".out", ".lqxo")}
+        disk.make_folder(beside.with_suffix(".d"))
+        return {kind: beside.with_suffix(".d") / f"{name.stem}-{number:03d}{kind}" for kind in (".out", ".lqxo")}
+
+    def _solve(self, model: Layered) -> Result:
+        self.solves += 1
+        with within(file=self.document.file):
+            run = run_blocks(model, self.lengths, self.seed, _say if "verbose" in self.flags.given else lambda _: None)
+        result = run.attributes.result
+        if result.stopped == "interrupted":
+            raise KeyboardInterrupt
+        if result.stopped in STATUS:
+            self.status |= STATUS[result.stopped]
+            _say(f"error: {self.document.file}: {result.warnings[-1]}")
+        elif not run.valid:
+            _say(f"advisory: {self.document.file}: the precision was not reached in {run.blocks} blocks")
+        self._write(run)
+        return result
+
+    def _write(self, run: Finished) -> None:
+        for kind, path in self._paths(self.solves).items():
+            text = lqxo(run) if kind == ".lqxo" else readable(run, self.document.file)
+            if path is None:
+                sys.stdout.write(text)
+            else:
+                disk.check_writable(path, *self.flags.files)
+                disk.write(path, text)
+
+    def _report(self, sweep: Sweep) -> str:
+        """Columns are separated by a comma and a space, and an unnamed expression is headed by its text in quotes."""
+        if sweep.stopped == "interrupted":
+            self.status |= FAILED
+        header = [
+            name if name[0] == "$" and name[1:].replace("_", "").isalnum() else source(name) for name in sweep.columns
+        ]
+        rows = [[shown(value) or "nan" if not isinstance(value, str) else value for value in row] for row in sweep.rows]
+        return "".join(", ".join(line) + "\n" for line in [header] * self.header + rows if line)
