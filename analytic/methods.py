@@ -1,97 +1,128 @@
 """Solve a model by a named method."""
 
 import math
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from analytic.amva.rules import CHOICES
+from analytic.catalogue import METHODS, SPELLINGS, prepare
 from analytic.multiserver.cases import Waits, checked_cases, waits
-from analytic.multiserver.model import solve_approximately, solve_simply
 from analytic.multiserver.rules import RULES, Solver, approximate
-from analytic.solution import NotApplicable, Solution, network_rows
-from qsim.errors import warn, within
+from analytic.networks.means import Means, network_rows
+from analytic.solution import Attempt, NotApplicable, Solution
+from qsim.errors import quietly, warn, within
 from qsim.formats.files import Model, as_model
-from qsim.model import checks, limits
+from qsim.model import checks
+from qsim.model.loads import overloads
 from qsim.model.network import Network, multiserver
+from qsim.report import Report
 from qsim.results import Result
 
-METHODS = ("auto", "exact", *RULES)
-AFFORDABLE_STATES = 20_000  # about a second
+
+def method_name(method: Any) -> str:
+    return checks.keyword(checks.text(method, "method").replace("_", "-"), "method", METHODS, "method", also=SPELLINGS)
 
 
 def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     """Solve a model. `auto` is exact where that is affordable; the result's `method` says what was used.
 
-    The approximations take the options `solver` (bracket, bisect-w, bisect-p or fixed-point), `form` (fast or full),
-    `tolerance`, and for fixed-point iteration `rate` and `max_iterations`. If an iteration does not converge, the
-    means are NaN and `trusted` is False.
+    `rule` picks the multiserver rule of `linearizer`, `schweitzer` and `layers`, which also take `tolerance` and
+    `max_iterations`. On one multiserver, AB, DB, RF and Rolia take `solver` (bracket, bisect-w, bisect-p or
+    fixed-point), `form` (fast or full), `tolerance`, and for fixed-point iteration `rate` and `max_iterations`.
+    `convolution` takes `distribution=True`, for state probabilities. If an iteration does not converge, the means are
+    NaN and `trusted` is False.
     """
-    method = checks.keyword(method, "method", METHODS, "method")
-    how = _solver(options)
-    network = as_model(model)
-    if not isinstance(network, Network):
-        raise NotApplicable("no analytic method solves a layered model; simulate it instead")
+    method, how, model = method_name(method), _solver(options), as_model(model)
     try:
-        if method == "auto":
-            how.refuse("auto, which chooses its own method")
-            method, solution = _automatic(network)
-        elif method == "exact":
-            how.refuse(method)
-            solution = exact(network)
-        else:
-            solution = solve_approximately(network, method, how)
+        used, attempt = prepare(model, method, how)
+        return _result(model, used, attempt, how)
     except NotApplicable as error:
-        other = "try the method ab" if method == "exact" and network.is_multiserver else "simulate it instead"
-        raise NotApplicable(f"{method} cannot solve this model: {error.what}; {other}") from None
-    return _result(network, method, solution, how)
+        raise NotApplicable(f"{method} cannot solve this model: {error.what}; {_other(model, method)}") from None
 
 
-def affordable_exact(model: Model, most_states: int = AFFORDABLE_STATES) -> Result | None:
-    """The exact solution, if there is one within this size."""
-    if not isinstance(model, Network):
-        return None
+def _other(model: Model, refused: str) -> str:
     try:
-        return _result(model, "exact", exact(model, most_states), Solver())
+        name = prepare(model, "auto", Solver())[0]
+    except NotApplicable:
+        name = refused
+    return "simulate it instead" if refused in (name, "auto") else f"try the method {name}"
+
+
+def _solver(options: dict[str, Any]) -> Solver:
+    if options.get("rule") is not None:
+        options = options | {"rule": checks.keyword(options["rule"], "rule", CHOICES, "rule", also=SPELLINGS)}
+    return Solver(**checks.fields(options, list(vars(Solver()))))
+
+
+def exact_if_any(model: Model, *, quick: bool) -> Result | None:
+    """The exact solution, if there is one; with `quick`, only if it takes about a second or less."""
+    try:
+        attempt = prepare(model, "exact", Solver())[1]
     except NotApplicable:
         return None
+    result = _result(model, "exact", attempt, Solver()) if attempt.quick or not quick else None
+    return result if result and result.trusted else None
 
 
-def _result(network: Network, method: str, solution: Solution, how: Solver) -> Result:
-    rows = network_rows(network, solution)
-    failure = () if solution.converged else (f"{method} did not converge; try the default solver, or a lower rate",)
+def _result(model: Model, method: str, attempt: Attempt, how: Solver) -> Result:
+    if isinstance(model, Network) and (overloaded := overloads(model)):
+        solution = Solution(network_rows(model, Means(dict.fromkeys(model.chains, 1.0), {})), failure=("unstable", overloaded[0]))
+    else:
+        solution = attempt.run()
+    broken = tuple(f"{method} is approximate here: {reason}" if "ignores" not in reason else reason for reason in attempt.broken)
     result = Result(
-        model=network,
-        rows=tuple(row if solution.converged else row._replace(mean=math.nan) for row in rows),
+        model=model,
+        rows=tuple(row._replace(mean=math.nan) if solution.failure else row for row in solution.rows),
         method=method,
-        stopped="solved" if solution.converged else "not converged",
-        exact=solution.exact,
+        stopped=solution.failure[0] if solution.failure else "solved",
+        exact=attempt.exact,
+        broken=attempt.broken,
         iterations=solution.iterations,
-        warnings=(*network.warnings(), *solution.broken, *failure),
-        options={name: value for name, value in vars(how).items() if value is not None},
+        warnings=(*model.warnings(), *broken, *(solution.failure or ())[1:]),
+        options={name: value for name, value in (vars(how) | {"rule": attempt.rule}).items() if value is not None},
     )
     for message in result.warnings:
         warn(message)
     return result
 
 
-def _solver(options: dict[str, Any]) -> Solver:
-    return Solver(**checks.fields(options, list(vars(Solver()))))
+class Entry(NamedTuple):
+    method: str
+    applies: bool
+    exact: bool | None
+    note: str
 
 
-def exact(network: Network, most_states: int = limits.MARKOV_STATES) -> Solution:
-    if solution := solve_simply(network):
-        return solution
-    from analytic.markov.chain import solve_chain
+@dataclass(frozen=True)
+class Methods(Report):
+    columns = Entry._fields
+    rows: tuple[Entry, ...] = field(repr=False)
 
-    return solve_chain(network, most_states)
+    @property
+    def trusted(self) -> bool:
+        return True
+
+    def summary(self) -> str:
+        return f"{sum(row.applies for row in self.rows)} of {len(self.rows)} methods apply"
+
+    def _facts(self) -> dict[str, Any]:
+        return {}
 
 
-def _automatic(network: Network) -> tuple[str, Solution]:
-    try:
-        return "exact", exact(network, AFFORDABLE_STATES)
-    except NotApplicable:
-        return "ab", solve_approximately(network, "ab", Solver())
+def applicable(model: Model) -> Methods:
+    """Which methods apply to a model, whether each is exact for it, and why the rest do not. Nothing is solved."""
+    rows = []
+    for method in METHODS:
+        try:
+            used, attempt = prepare(as_model(model), method, Solver())
+            notes = [f"uses {used}"] * (used != method) + ["slow"] * (not attempt.quick) + list(attempt.broken)
+            rows.append(Entry(method, True, attempt.exact, "; ".join(notes)))
+        except NotApplicable as error:
+            rows.append(Entry(method, False, None, error.what))
+    return Methods(tuple(rows))
 
 
 def solve_many(
@@ -107,19 +138,18 @@ def solve_many(
     """Solve many multiserver cases with exponential times in one call.
 
     Each argument is a number, a list with a value for each case, or an array with a row for each case and a column
-    for each class. A population of 0 pads a case that has fewer classes. The options are those of `solve`.
+    for each class. A population of 0 pads a case that has fewer classes. The options are those of `solve`. AB, DB, RF
+    and Rolia work on all the cases at once, and other methods on one at a time.
     """
-    method = checks.keyword(method, "method", ("exact", *RULES), "method")
-    how = _solver(options)
-    cases = checked_cases(
-        servers=servers, population=population, service=service, think=think, second_phase=second_phase
-    )
+    method = checks.keyword(method, "method", [name for name in METHODS if name != "bounds"], "method", also=SPELLINGS)
+    cases = checked_cases(servers=servers, population=population, service=service, think=think, second_phase=second_phase)
     if method in RULES:
-        return approximate(method, cases, how)
-    how.refuse(method)
-    wait = np.zeros(cases.population.shape)
+        return approximate(method, cases, _solver(options))
+    wait, iterations = np.zeros(cases.population.shape), np.zeros(len(cases.servers), np.int64)
     for row, present in enumerate(cases.population > 0):
         times = {name: getattr(cases, name)[row, present] for name in cases._fields[1:]}
-        with within("case", str(row)):
-            wait[row, present] = list(exact(multiserver(servers=cases.servers[row], **times)).wait.values())
-    return waits(cases, wait, np.zeros(len(wait), np.int64), np.ones(len(wait), bool))
+        with within("case", str(row)), quietly():
+            result = solve(multiserver(servers=cases.servers[row], **times), method, **options)
+        wait[row, present] = [each.mean for each in result.rows if each.metric == "wait"][:-1]
+        iterations[row] = result.iterations or 0
+    return waits(cases, wait, iterations, np.isfinite(wait.sum(axis=1)))

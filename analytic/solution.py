@@ -1,11 +1,9 @@
-"""What a network method finds, and the result table that follows from it by Little's law."""
+"""What a method is, and what it finds."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from qsim.errors import InputError
-from qsim.model.network import ALL, Network
 from qsim.results import Row
 
 
@@ -15,41 +13,20 @@ class NotApplicable(InputError):
 
 @dataclass(frozen=True)
 class Solution:
-    throughput: Mapping[str, float]  # cycles, by class
-    wait: Mapping[tuple[str, str], float]  # per visit, by (station, class); 0 where absent
-    exact: bool = False
+    rows: Sequence[Row]
     iterations: int | None = None
-    converged: bool = True
+    failure: tuple[str, str] | None = None  # (stopped, message), if there are no numbers to give
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A method that applies to a model, before any real work is done."""
+
+    run: Callable[[], Solution]
+    exact: bool = False
     broken: tuple[str, ...] = ()  # the method's assumptions that the model breaks
+    quick: bool = True  # whether it takes about a second or less
+    rule: str | None = None
 
 
-def network_rows(network: Network, solution: Solution) -> list[Row]:
-    rows = []
-    away = dict.fromkeys(network.classes, 0.0)
-    for station, spec in network.stations.items():
-        sums = {}  # throughput, and the mean numbers waiting, in service and in a second phase
-        for name in network.visitors(station):
-            job_class, visits = network.classes[name], network.paths[name].visits[station]
-            times = (
-                solution.wait.get((station, name), 0.0),
-                job_class.service[station].mean,
-                job_class.after(station).mean,
-            )
-            rate = solution.throughput[name] * visits
-            sums[name] = [rate, *(rate * time for time in times)]
-            away[name] += visits * (times[0] + times[1])
-        sums[ALL] = [math.fsum(values[column] for values in sums.values()) for column in range(4)]
-        for name, (rate, waiting, served, after) in sums.items():
-            metrics = {
-                "throughput": rate,
-                "wait": waiting / rate if rate else math.nan,
-                "response": (waiting + served) / rate if rate else math.nan,
-                "jobs": waiting + served,
-                "utilization": served + after,
-                "saturation": (served + after) / spec.servers,
-            }
-            rows += [Row("station", station, name, metric, float(mean)) for metric, mean in metrics.items()]
-    for name in network.classes:
-        rows.append(Row("class", name, name, "throughput", float(solution.throughput[name])))
-        rows.append(Row("class", name, name, "response", float(away[name])))
-    return rows
+NOT_CONVERGED = ("not converged", "the iteration did not converge; try another method or solver")

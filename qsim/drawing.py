@@ -125,11 +125,21 @@ def _network(model: Network, loads: Loads) -> Iterator[str]:
     for name, station in model.stations.items():
         lines = [name, "delay" if station.is_delay else f"{_count(station.servers, 'server')}, {station.discipline}"]
         yield _node(stations[name], "box", lines, None if station.is_delay else loads.get(("station", name)))
-    for number, (name, job_class) in enumerate(model.classes.items()):
-        home, paths, shade = f"c{number}", model.paths[name], figures.color(number)
-        lines = [name, _count(job_class.population, "customer"), f"think {job_class.think.mean:g}"]
-        yield _node(home, f'ellipse color="{shade}"', lines, None)
-        for source, moves in [(home, paths.first), *zip(map(stations.get, paths.stations), paths.onward, strict=True)]:
-            for stop, chance in moves:
-                target, back = (home, " constraint=false") if stop is None else (stations[paths.stations[stop]], "")
-                yield f'{source} -> {target} [label={_label(f"{chance:.3g}" * (chance < 1))} color="{shade}"{back}]'
+    for name, region in model.regions.items():
+        limits = [*[str(region.capacity)] * bool(region.capacity), *(f"{most} {key}" for key, most in region.class_capacity.items())]
+        around = model.regions_at[region.stations[0]]
+        outer = [f"subgraph cluster_{list(model.regions).index(each)} {{" for each in around[: around.index(name) + 1]]
+        inside = " ".join(stations[station] for station in region.stations)
+        yield f"{' '.join(outer)} label={_label(name, 'at most ' + ', '.join(limits))} style=dashed {inside} {'}' * len(outer)}"
+    shades = {name: figures.color(number) for number, name in enumerate(model.classes)}
+    homes = {name: f"c{number}" for number, name in enumerate(model.classes)}
+    for name, each in model.classes.items():
+        load = [f"{1 / each.arrivals.mean:g} arrivals"] if each.arrivals else [_count(each.population or 0, "customer"), f"think {each.think.mean:g}"]
+        yield _node(homes[name], f'ellipse color="{shades[name]}"', [name, *load], None)
+    for chain in model.chains.values():
+        for stop, way, share in ((stop, *each) for stop, ways in chain.ways.items() for each in ways):
+            for target, chance in way.moves:
+                source = stations[stop.station] if stop.station else homes[stop.job_class]
+                end = stations[target.station] if target and target.station else f"{homes[way.job_class]} [constraint=false]"
+                label = _label(way.policy or f"{share * chance:.3g}" * (share * chance < 1))
+                yield f'{source} -> {end} [label={label} color="{shades[way.job_class]}"]'

@@ -48,6 +48,7 @@ class Result(Report):
     warnings: tuple[str, ...] = ()
     qsim_version: str = field(default_factory=version)
     exact: bool | None = None
+    broken: tuple[str, ...] = ()  # the method's assumptions that the model breaks
     iterations: int | None = None
     engine: str | None = None
     seed: int | None = None
@@ -98,6 +99,7 @@ class Result(Report):
         """One line on how the result was reached."""
         if self.method != SIMULATION:
             how = "exact" if self.exact else "approximate"
+            how += f", rule {self.options['rule']}" if self.options.get("rule", self.method) != self.method else ""
             return f"method {self.method} ({how}), {self.stopped}" + (
                 f" in {self.iterations} iterations" if self.iterations else ""
             )
@@ -137,6 +139,7 @@ def load_result(path: disk.PathLike) -> Result:
                 model=model,
                 rows=rows,
                 points=tuple(Point(**point) for point in data.pop("points")),
+                broken=tuple(data.pop("broken")),
                 warnings=tuple(data.pop("warnings")),
                 precision=None if precision is None else float(precision),
                 **data,

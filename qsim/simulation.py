@@ -75,7 +75,7 @@ def simulate(
         ),
         method=SIMULATION,
         stopped="imprecise" if missed else outcome.stopped,
-        warnings=(*model.warnings(), *_doubts(plan, options, outcome)),
+        warnings=(*model.warnings(), *plan.notes, *_doubts(plan, options, outcome)),
         engine=options.engine,
         seed=options.seed,
         confidence=options.confidence,

@@ -24,21 +24,23 @@ def level(ratio: float) -> str:
 def traffic_ratio(network: Network, station: str, result: Result) -> float:
     """T = N S / (m Z), with S (second phases included) and the time away Z merged by the result's throughputs."""
     mean = {row[:4]: row.mean for row in result.rows}
-    customers = away = 0.0
-    for name in network.visitors(station):
+    customers = away = busy = 0.0
+    for name in network.visitors[station]:
         job_class = network.classes[name]
-        customers += job_class.population
-        away += mean["class", name, name, "throughput"] * job_class.think.mean
-        away += sum(mean["station", other, name, "jobs"] for other in network.paths[name].visits if other != station)
-    busy = sum(
-        mean["station", station, name, "throughput"]
-        * (network.classes[name].service[station].mean + network.classes[name].after(station).mean)
-        for name in network.visitors(station)
-    )
+        busy += mean["station", station, name, "throughput"] * (job_class.service[station].mean + job_class.after(station).mean)
+    for chain in {network.chain_of[name].name: network.chain_of[name] for name in network.visitors[station]}.values():
+        if not chain.population:
+            return busy / network.stations[station].servers  # the limit of T as customers grow many
+        customers += chain.population
+        cycles = mean["class" if len(chain.classes) == 1 else "chain", chain.name, chain.name, "throughput"]
+        for name in chain.classes:
+            away += cycles * network.visits.get((None, name), 0.0) * network.classes[name].think.mean
+            away += sum(mean.get(("station", other, name, "jobs"), 0.0) for other in network.stations if other != station)
+            away += sum(mean.get(("region", region, name, "jobs"), 0.0) - mean.get(("region", region, name, "utilization"), 0.0) for region in network.regions)
     return customers * busy / (network.stations[station].servers * away) if away else math.inf
 
 
 def queues(network: Network) -> list[str]:
     """The stations at which a wait is worth comparing."""
-    visited = [name for name in network.stations if network.visitors(name)]
+    visited = [name for name in network.stations if network.visitors[name]]
     return [name for name in visited if not network.stations[name].is_delay] or visited

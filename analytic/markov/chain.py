@@ -1,59 +1,29 @@
 """List a network's states and transitions, and read the means from their probabilities."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from analytic.markov.layout import Layout, Queue, Stop
 from analytic.markov.size import count_states
-from analytic.markov.stationary import Floats, stationary
-from analytic.solution import NotApplicable, Solution
+from analytic.multiserver.cases import Floats
+from analytic.networks.means import Means, network_rows
+from analytic.solution import Attempt, NotApplicable, Solution
 from qsim.model import limits
 from qsim.model.network import Network
+
+QUICK_STATES = 20_000
 
 State = tuple[int, ...]
 Outcomes = list[tuple[State, float]]
 
 
-def check_size(network: Network, most: int = limits.MARKOV_STATES) -> Layout:
+def markov(network: Network) -> Attempt:
     layout = Layout(network)
-    if count_states(layout, most) > most:
-        raise NotApplicable(f"its Markov chain has more than {most:,} states")
-    return layout
-
-
-def solve_chain(network: Network, most: int = limits.MARKOV_STATES) -> Solution:
-    layout = check_size(network, most)
-    states, transitions = explore(layout)
-    return _means(layout, states, stationary(*transitions, len(states)))
-
-
-def explore(layout: Layout) -> tuple[list[State], tuple[list[int], list[int], list[float]]]:
-    state = (0,) * layout.size
-    for name, job_class in layout.network.classes.items():
-        for _ in range(job_class.population):
-            state = _arrive(state, layout.first[name])[0][0]
-    states, number = [state], {state: 0}
-    sources, targets, rates = [], [], []
-    for source, state in enumerate(states):
-        for following, rate in _transitions(layout, state):
-            target = number.setdefault(following, len(states))
-            if target == len(states):
-                states.append(following)
-            sources.append(source)
-            targets.append(target)
-            rates.append(rate)
-    return states, (sources, targets, rates)
-
-
-def _transitions(layout: Layout, state: State) -> Iterator[tuple[State, float]]:
-    for slot, (stop, phase) in enumerate(layout.slots):
-        if state[slot]:
-            rate, without = state[slot] * phase.rate, _add(state, slot, -1)
-            for onward, chance in phase.onward:
-                outcomes = _finish(without, stop) if onward is None else [(_add(without, stop.slot + onward, 1), 1.0)]
-                for following, share in outcomes:
-                    yield following, rate * chance * share
+    if (states := count_states(layout, limits.MARKOV_STATES)) > limits.MARKOV_STATES:
+        raise NotApplicable(f"its Markov chain has more than {limits.MARKOV_STATES:,} states")
+    return Attempt(lambda: Solution(network_rows(network, Chain(layout).means())), True, quick=states <= QUICK_STATES)
 
 
 def _add(state: State, slot: int, change: int) -> State:
@@ -64,62 +34,100 @@ def _begin(state: State, stop: Stop) -> Outcomes:
     return [(_add(state, stop.slot + at, 1), phase.start) for at, phase in enumerate(stop.phases) if phase.start]
 
 
-def _arrive(state: State, stop: Stop) -> Outcomes:
-    queue = stop.queue
-    if queue is None or sum(state[slot] for slot in queue.slots) < queue.servers:
-        return _begin(state, stop)
-    length, order = state[queue.at : queue.at + 2]
-    order += queue.stops.index(stop) * len(queue.stops) ** length
-    return [((*state[: queue.at], length + 1, order, *state[queue.at + 2 :]), 1.0)]
+def _with_queue(state: State, queue: Queue, length: int, order: int) -> State:
+    return (*state[: queue.at], length, order, *state[queue.at + 2 :])
 
 
-def _free(state: State, queue: Queue | None) -> Outcomes:
-    if queue is None or not state[queue.at]:
-        return [(state, 1.0)]
-    order, first = divmod(state[queue.at + 1], len(queue.stops))
-    return _begin((*state[: queue.at], state[queue.at] - 1, order, *state[queue.at + 2 :]), queue.stops[first])
+def _share(state: State, queue: Queue | None) -> float:
+    """Of a server, for each job in a slot."""
+    return min(queue.servers / sum(state[slot] for slot in queue.slots), 1) if queue and queue.discipline == "ps" else 1.0
 
 
-def _finish(state: State, stop: Stop) -> Outcomes:
-    left = _begin(state, stop.after) if stop.after else _free(state, stop.queue)
-    if not stop.onward:
-        return left
-    return [
-        (arrived, first * second * third)
-        for between, first in left
-        for target, second in stop.onward
-        for arrived, third in _arrive(between, target)
-    ]
+class Chain:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        state = (0,) * layout.size
+        for name, chain in layout.network.chains.items():
+            for _ in range(chain.population):
+                state = self._arrive(state, layout.first[name])[0][0]
+        self.states, number = [state], {state: 0}
+        self.moves: list[tuple[int, int, float]] = []
+        for source, state in enumerate(self.states):
+            for following, rate in self._transitions(state):
+                if (target := number.setdefault(following, len(self.states))) == len(self.states):
+                    self.states.append(following)
+                self.moves.append((source, target, rate))
 
+    def _transitions(self, state: State) -> Iterator[tuple[State, float]]:
+        for slot, (stop, phase) in enumerate(self.layout.slots):
+            if state[slot]:
+                rate, without = state[slot] * phase.rate * _share(state, stop.queue), _add(state, slot, -1)
+                for onward, chance in phase.onward:
+                    outcomes = self._finish(without, stop) if onward is None else [(_add(without, stop.slot + onward, 1), 1.0)]
+                    for following, share in outcomes:
+                        yield following, rate * chance * share
 
-def _means(layout: Layout, states: list[State], chance: Floats) -> Solution:
-    network = layout.network
-    in_slot = chance @ np.array([state[: len(layout.slots)] for state in states], float)
-    served: dict[tuple[str | None, str], float] = {}
-    for jobs, (stop, phase) in zip(in_slot, layout.slots, strict=True):
-        if stop.onward:
-            key = (stop.station, stop.job_class)
-            served[key] = served.get(key, 0.0) + jobs * phase.rate * dict(phase.onward).get(None, 0.0)
-    wait: dict[tuple[str, str], float] = {}
-    for station, queue in layout.queues.items():
-        for stop, queued in zip(queue.stops, _queued(queue, states, chance), strict=True):
-            place = (station, stop.job_class)
-            wait[place] = wait.get(place, 0.0) + queued / served[place]
-    throughput = {
-        name: served[paths.stations[0], name] / paths.visits[paths.stations[0]] for name, paths in network.paths.items()
-    }
-    return Solution(throughput, wait, exact=True)
+    def _arrive(self, state: State, stop: Stop) -> Outcomes:
+        """The lowest digit of a queue's order is the next to be served."""
+        queue = stop.queue
+        if queue is None or queue.discipline == "ps" or sum(state[slot] for slot in queue.slots) < queue.servers:
+            return _begin(state, stop)
+        (length, order), digits = state[queue.at : queue.at + 2], self.layout.digits[queue]
+        if queue.discipline == "lcfs-pr":
+            digit = next(at for at, slot in enumerate(queue.slots) if state[slot])
+            return _begin(_with_queue(_add(state, queue.slots[digit], -1), queue, length + 1, order * len(digits) + digit), stop)
+        digit = queue.stops.index(stop)
+        order = order * len(digits) + digit if queue.discipline == "lcfs" else order + digit * len(digits) ** length
+        return [(_with_queue(state, queue, length + 1, order), 1.0)]
 
+    def _free(self, state: State, queue: Queue | None) -> Outcomes:
+        if queue is None or not state[queue.at]:
+            return [(state, 1.0)]
+        order, digit = divmod(state[queue.at + 1], len(self.layout.digits[queue]))
+        state = _with_queue(state, queue, state[queue.at] - 1, order)
+        return [(_add(state, queue.slots[digit], 1), 1.0)] if queue.discipline == "lcfs-pr" else _begin(state, queue.stops[digit])
 
-def _queued(queue: Queue, states: list[State], chance: Floats) -> list[float]:
-    """The mean number that wait for each stop."""
-    kinds = len(queue.stops)
-    means = [0.0] * kinds
-    for state, weight in zip(states, chance.tolist(), strict=True):
-        length, order = state[queue.at : queue.at + 2]
-        while order:
-            order, digit = divmod(order, kinds)
-            means[digit] += weight
-            length -= 1
-        means[0] += weight * length
-    return means
+    def _finish(self, state: State, stop: Stop) -> Outcomes:
+        left = _begin(state, stop.after) if stop.after else self._free(state, stop.queue)
+        if not stop.onward:
+            return left
+        return [
+            (arrived, first * second * third)
+            for between, first in left
+            for target, second in stop.onward
+            for arrived, third in self._arrive(between, target)
+        ]
+
+    def means(self) -> Means:
+        from analytic.markov.stationary import stationary
+
+        layout, network = self.layout, self.layout.network
+        sources, targets, rates = zip(*self.moves, strict=True)
+        chance = stationary(sources, targets, rates, len(self.states))
+        present = np.array([state[: len(layout.slots)] for state in self.states], float)
+        working = present.copy()
+        waiting: dict[tuple[str, str], float] = defaultdict(float)
+        for station, queue in layout.queues.items():
+            if queue.discipline == "ps":
+                working[:, queue.slots] *= queue.servers / np.maximum(present[:, queue.slots].sum(axis=1, keepdims=True), queue.servers)
+            for (stop, _), jobs in zip(layout.digits[queue], self._queued(queue, chance), strict=True):
+                waiting[station, stop.job_class] += jobs
+        served: dict[tuple[str, str], float] = defaultdict(float)
+        for jobs, busy, (stop, phase) in zip(chance @ present, chance @ working, layout.slots, strict=True):
+            if stop.onward and stop.station:
+                served[stop.station, stop.job_class] += busy * phase.rate * dict(phase.onward).get(None, 0.0)
+                waiting[stop.station, stop.job_class] += jobs - busy
+        throughput = {network.chain_of[place[1]].name: rate / network.visits[place] for place, rate in served.items()}
+        return Means(throughput, {place: max(waiting[place], 0.0) / rate for place, rate in served.items()})
+
+    def _queued(self, queue: Queue, chance: Floats) -> list[float]:
+        """The mean number that wait, for each digit."""
+        means = [0.0] * len(self.layout.digits[queue])
+        for state, weight in zip(self.states, chance.tolist(), strict=True):
+            length, order = state[queue.at : queue.at + 2]
+            while order:
+                order, digit = divmod(order, len(means))
+                means[digit] += weight
+                length -= 1
+            means[0] += weight * length
+        return means

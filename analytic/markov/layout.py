@@ -1,16 +1,17 @@
 """What a state of the chain records.
 
 A state is a tuple: a count of the jobs in each *slot* (one phase of one time), and then for each queue its length and
-its order, written as a number whose digits are the stops that wait there.
+its order, written as a number whose digits say who waits there.
 """
 
 from dataclasses import dataclass, field
 
 from analytic.markov.phases import Phase, phases_of
+from analytic.networks.demands import refuse
 from analytic.solution import NotApplicable
 from qsim.errors import quote
+from qsim.model import chains
 from qsim.model.network import Network
-from qsim.model.routing import Moves
 from qsim.model.times import Time
 
 
@@ -18,9 +19,16 @@ from qsim.model.times import Time
 class Queue:
     station: str
     servers: int
+    discipline: str
     stops: list["Stop"] = field(default_factory=list)
     slots: list[int] = field(default_factory=list)  # all that hold a server
     at: int = 0  # where its length and order stand in a state
+
+    @property
+    def digits(self) -> list[tuple["Stop", int]]:
+        """Who can wait. A job that was pre-empted also remembers its phase."""
+        phases = self.discipline == "lcfs-pr"
+        return [(stop, phase) for stop in self.stops for phase in range(len(stop.phases) if phases else 1)]
 
 
 @dataclass(eq=False)
@@ -38,49 +46,49 @@ class Stop:
 
 class Layout:
     def __init__(self, network: Network) -> None:
+        refuse(network, "open", "regions", "rates")
         self.network = network
         self.slots: list[tuple[Stop, Phase]] = []
         self.stops: list[Stop] = []
-        self.queues = {
-            name: Queue(name, int(station.servers))
-            for name, station in network.stations.items()
-            if not station.is_delay and network.visitors(name)
-        }
-        self.first = {name: self._add_class(name) for name in network.classes}
+        self.queues: dict[str, Queue] = {}
+        for name, station in network.stations.items():
+            if not station.is_delay and network.visitors[name]:
+                lingers = any(network.classes[each].after(name).mean for each in network.visitors[name])
+                discipline = "fifo" if station.discipline == "priority" else station.discipline
+                if discipline == "random" or (discipline == "lcfs-pr" and station.servers > 1) or (discipline == "ps" and lingers):
+                    raise NotApplicable(f"it does not handle the discipline {discipline} as it is used at {quote(name)}")
+                self.queues[name] = Queue(name, int(station.servers), discipline)
+        self.first = {name: self._add_chain(chain) for name, chain in network.chains.items()}
         for number, queue in enumerate(self.queues.values()):
             queue.at = len(self.slots) + 2 * number
         self.size = len(self.slots) + 2 * len(self.queues)
+        self.digits = {queue: queue.digits for queue in self.queues.values()}
 
-    def _add_class(self, name: str) -> Stop:
-        job_class, paths = self.network.classes[name], self.network.paths[name]
-        think = self._stop(name, None, job_class.think, "think time") if job_class.think.mean else None
-        stops = []
-        for station in paths.stations:
-            stop = self._stop(name, station, job_class.service[station], f"service at {quote(station)}")
-            if stop.queue:
-                stop.queue.stops.append(stop)
-                if job_class.after(station).mean:
-                    stop.after = self._stop(
-                        name, station, job_class.after(station), f"second phase at {quote(station)}"
-                    )
-            stops.append(stop)
-        entering = [(stops[stop], chance) for stop, chance in paths.first if stop is not None]
-        total = sum(chance for _, chance in entering)
-        restart = [(think, 1.0)] if think else [(stop, chance / total) for stop, chance in entering]
+    def _add_chain(self, chain: chains.Chain) -> Stop:
+        stops: dict[chains.Stop | None, Stop] = {}
+        for place in chain.ways:
+            name, station, _ = place
+            job_class = self.network.classes[name]
+            if station:
+                stop = stops[place] = self._stop(name, station, job_class.service[station], f"service at {quote(station)}")
+                if stop.queue:
+                    stop.queue.stops.append(stop)
+                    if job_class.after(station).mean:
+                        stop.after = self._stop(name, station, job_class.after(station), f"second phase at {quote(station)}")
+            elif job_class.think.mean:
+                stops[place] = self._stop(name, None, job_class.think, "think time")
 
-        def follow(moves: Moves) -> list[tuple[Stop, float]]:
-            return [
-                (target, chance * share)
-                for stop, chance in moves
-                for target, share in (restart if stop is None else [(stops[stop], 1.0)])
-            ]
+        def resolve(place: chains.Stop | None) -> list[tuple[Stop, float]]:
+            """A think that takes no time is passed straight through."""
+            if place in stops or place is None:
+                return [(stops[place], 1.0)]
+            moves = [(stops[target], chance) for target, chance in chain.moves(place) if target in stops]
+            return [(stop, chance / sum(each for _, each in moves)) for stop, chance in moves]
 
-        for stop, moves in zip(stops, paths.onward, strict=True):
-            stop.onward = follow(moves)
-        if think:
-            think.onward = follow(paths.first)
-        self.stops += [think, *stops] if think else stops
-        return restart[0][0]
+        for place in [place for place in chain.ways if place in stops]:
+            stops[place].onward = [(stop, chance * share) for target, chance in chain.moves(place) for stop, share in resolve(target)]
+        self.stops += stops.values()
+        return resolve(next(iter(chain.sources)))[0][0]
 
     def _stop(self, name: str, station: str | None, time: Time, what: str) -> Stop:
         what = f"the {what} of class {quote(name)}"

@@ -16,6 +16,11 @@ class Phase(NamedTuple):
 
 def phases_of(time: Time, what: str) -> list[Phase]:
     finish = ((None, 1.0),)
+    if time.dist == "phase_type":
+        start, rates = time.parameters["start"], time.parameters["rates"]
+        return [_phase(chance / sum(start), at, row) for at, (chance, row) in enumerate(zip(start, rates, strict=True))]
+    if time.dist:
+        raise NotApplicable(f"{what} has the distribution {time.dist}, which is not made of exponential phases")
     if time.scv > 1:
         return [Phase(chance, 1 / mean, finish) for chance, mean in time.branches()]
     stages = round(1 / time.scv) if time.scv * MOST_STAGES >= 1 else 0
@@ -25,3 +30,9 @@ def phases_of(time: Time, what: str) -> list[Phase]:
         Phase(float(stage == 0), stages / time.mean, finish if stage == stages - 1 else ((stage + 1, 1.0),))
         for stage in range(stages)
     ]
+
+
+def _phase(start: float, at: int, row: tuple[float, ...]) -> Phase:
+    onward = [(other, rate / -row[at]) for other, rate in enumerate(row) if rate > 0]
+    finish = 1 - sum(chance for _, chance in onward)
+    return Phase(start, -row[at], (*onward, *[(None, finish)] * (finish > 1e-9)))

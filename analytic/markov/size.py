@@ -19,19 +19,19 @@ class _TooMany(Exception):
 
 def count_states(layout: Layout, most: int) -> float:
     """An upper bound on the number of states; infinity if that is over `most`."""
-    classes = layout.network.classes
-    shape = [job_class.population + 1 for job_class in classes.values()]
+    chains = layout.network.chains
+    shape = [chain.population + 1 for chain in chains.values()]
     if math.prod(shape) > 2 * most:
         return math.inf
-    axis = {name: number for number, name in enumerate(classes)}
+    axis = {name: number for number, chain in enumerate(chains.values()) for name in chain.classes}
     ways = np.zeros(shape)
     ways.flat[0] = 1
     try:
         for stop in layout.stops:
-            for _ in stop.phases if stop.queue is None else ():
+            for _ in stop.phases if stop.queue is None or stop.queue.discipline == "ps" else ():
                 ways = _checked(np.cumsum(ways, axis=axis[stop.job_class]), most)
         for queue in layout.queues.values():
-            ways = _with_queue(ways, queue, axis, most)
+            ways = ways if queue.discipline == "ps" else _with_queue(ways, queue, axis, most)
     except _TooMany:
         return math.inf
     return float(ways.flat[-1])
@@ -64,7 +64,7 @@ def _with_queue(ways: Ways, queue: Queue, axis: dict[str, int], most: int) -> Wa
         upto = list(np.cumsum([_one_more(some, slot) for some, slot in zip(upto, serving, strict=True)], axis=0))
         if not upto[-1].any():
             break
-    waiting = [axis[stop.job_class] for stop in queue.stops]
+    waiting = [axis[stop.job_class] for stop, _ in queue.digits]
     if len(waiting) == 1:
         return _checked(total + np.cumsum(_one_more(full, waiting[0]), axis=waiting[0]), most)
     while (full := np.sum([_one_more(full, slot) for slot in waiting], axis=0)).any():

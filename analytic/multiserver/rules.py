@@ -27,13 +27,15 @@ RULES = {
 
 @dataclass(frozen=True)
 class Solver:
-    """How to solve W = f(W). None means the default."""
+    """The options of a method. None means the default."""
 
     solver: str | None = None
     form: str | None = None
     rate: float | None = None
     tolerance: float | None = None
     max_iterations: int | None = None
+    rule: str | None = None
+    distribution: bool | None = None
 
     def __post_init__(self) -> None:
         if self.solver is not None:

@@ -11,6 +11,7 @@ from qsim.errors import InputError, quote, warn, within
 from qsim.formats import disk, tables
 from qsim.formats.lqn.document import Document
 from qsim.formats.lqn.spex import Experiment
+from qsim.formats.traces import with_traces
 from qsim.model import limits
 from qsim.model.data import edited, network_data, network_from_data
 from qsim.model.layered.data import layered_data, layered_from_data
@@ -44,9 +45,8 @@ def parse(text: str, file: str, suffix: str | None = None) -> Model | Document:
 
         return read_text_model(text, file)
     with within(file=file):
-        return model_from_data(
-            tables.parse_json(text) if start == "{" or suffix == ".json" else tables.parse_toml(text)
-        )
+        data = tables.parse_json(text) if start == "{" or suffix == ".json" else tables.parse_toml(text)
+        return model_from_data(with_traces(data, Path(file).parent))
 
 
 def resolve(found: Model | Document, changes: Mapping[str, Any] | None, file: str) -> Model | Experiment:
@@ -108,7 +108,7 @@ def _checked(found: Model | Experiment) -> Model:
 
 def edit(model: Model, changes: Mapping[str, Any]) -> Model:
     """A copy of the model with new values at dotted paths, as in `{"classes.buyers.population": 30}`."""
-    return model_from_data(edited(model_data(model), changes))
+    return model_from_data(edited(model_data(model), with_traces(changes, Path())))
 
 
 def save(model: Model, path: disk.PathLike) -> None:

@@ -8,8 +8,10 @@ from typing import Any
 
 from qsim.errors import InputError, quote, unknown, within
 from qsim.model import checks
-from qsim.model.network import JobClass, Network, Station
-from qsim.model.times import Time, time_data
+from qsim.model.distributions import time_data
+from qsim.model.network import Network
+from qsim.model.stations import JobClass, Region, Station
+from qsim.model.times import Time
 
 FORMAT = 1
 NAMED = {"stations": "station", "classes": "class", "regions": "region", "processors": "processor", "tasks": "task"}
@@ -24,10 +26,11 @@ def check_format(version: Any, newest: int) -> None:
 def network_from_data(data: Any) -> Network:
     if isinstance(data, Mapping):
         check_format(data.get("format", FORMAT), FORMAT)
-    top = checks.fields(data, ("format", "name", "stations", "classes"), required=("stations", "classes"))
+    top = checks.fields(data, ("format", "name", "stations", "classes", "regions"), required=("stations", "classes"))
     return Network(
         stations=_section(top, "stations", Station),
-        classes=_section(top, "classes", JobClass, "population", "service"),
+        classes=_section(top, "classes", JobClass, "service"),
+        regions=_section(top, "regions", Region, "stations"),
         name=top.get("name", ""),
     )
 
@@ -47,8 +50,9 @@ def network_data(network: Network) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    """What is not given is left out. So a new optional field changes no stored model, nor any seed made from one."""
     if isinstance(value, Time):
-        return time_data(value)
+        return _plain(time_data(value))
     if dataclasses.is_dataclass(value):
         members = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return {key: _plain(member) for key, member in members.items() if member not in (None, {})}

@@ -16,3 +16,5 @@ NESTING = 100
 BINS = 1_000
 SPAWNED = 250_000  # jobs beyond the closed population, at which a run is taken to be unstable
 CHECKED_POINTS = 1_000  # of a sweep, before it starts
+REGIONS = 1_000
+LATTICE = 20_000_000  # combinations of class populations, for MVA and convolution

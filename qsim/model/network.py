@@ -1,96 +1,30 @@
 """Queueing networks: stations, and the classes of customers that visit them."""
 
-import math
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from frozendict import frozendict
 
-from qsim.errors import InputError, quote, unknown, within
-from qsim.model import checks, limits
-from qsim.model.routing import END, START, Paths, checked_routing, paths_of
-from qsim.model.times import NO_TIME, Time, as_time
+from qsim.errors import InputError, quote, within
+from qsim.model import checks, limits, network_rules
+from qsim.model.chains import Chain, Stop, chains_of
+from qsim.model.distributions import as_time
+from qsim.model.stations import JobClass, Region, Station
 
 ALL = "all"
-DISCIPLINES = ("fifo",)
-
-
-@dataclass(frozen=True, init=False)
-class Station:
-    """A queue with `servers` servers; `"inf"` of them make a pure delay."""
-
-    servers: float
-    discipline: str
-
-    def __init__(self, servers: float | str = 1, discipline: str = "fifo") -> None:
-        checks.settle(
-            self,
-            servers=checks.capacity(servers, "servers"),
-            discipline=checks.keyword(discipline, "discipline", DISCIPLINES, "discipline", also={"fcfs": "fifo"}),
-        )
-
-    @property
-    def is_delay(self) -> bool:
-        return self.servers == math.inf
-
-
-@dataclass(frozen=True, init=False)
-class JobClass:
-    """Customers who behave alike: each thinks, makes one cycle through the stations, and repeats.
-
-    A time is a number (the mean of an exponential), a `Time`, or a table as in a model file. `service` and
-    `second_phase` map station names to times. A cycle follows `route` in order, or the probabilities in `routing`.
-    """
-
-    population: int
-    think: Time
-    service: Mapping[str, Time]
-    second_phase: Mapping[str, Time]
-    route: tuple[str, ...] | None
-    routing: Mapping[str, Mapping[str, float]] | None
-
-    def __init__(
-        self,
-        *,
-        population: int,
-        service: Mapping[str, Any],
-        think: Any = 0.0,
-        second_phase: Mapping[str, Any] | None = None,
-        route: Sequence[str] | None = None,
-        routing: Mapping[str, Mapping[str, float]] | None = None,
-    ) -> None:
-        if route is not None and routing is not None:
-            raise InputError('has both "route" and "routing"; keep one')
-        checks.settle(
-            self,
-            population=checks.whole(population, "population", most=limits.POPULATION),
-            think=as_time(think, "think"),
-            service=_times(service, "service"),
-            second_phase=_times({} if second_phase is None else second_phase, "second_phase"),
-            route=None if route is None else tuple(checks.name(stop, "route") for stop in checks.items(route, "route")),
-            routing=None if routing is None else checked_routing(routing),
-        )
-
-    def after(self, station: str) -> Time:
-        """The second phase at a station; no time if it has none."""
-        return self.second_phase.get(station, NO_TIME)
-
-
-def _times(value: Any, key: str) -> Mapping[str, Time]:
-    if not isinstance(value, Mapping):
-        raise InputError(f"must give a time for each station, as in {{ app = 0.4 }}, not {quote(value)}", key)
-    return frozendict({name: as_time(time, key, name) for name, time in checks.table(value, key).items()})
 
 
 @dataclass(frozen=True)
 class Network:
-    """Stations and classes, each by name. A network that exists is valid."""
+    """Stations, classes and regions, each by name. A network that exists is valid."""
 
     stations: Mapping[str, Station]
     classes: Mapping[str, JobClass]
     name: str = ""
+    regions: Mapping[str, Region] = frozendict()
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -98,82 +32,86 @@ class Network:
             name=checks.text(self.name, "name"),
             stations=checks.members(self.stations, Station, "stations", limits.STATIONS),
             classes=checks.members(self.classes, JobClass, "classes", limits.CLASSES),
+            regions=checks.members(self.regions, Region, "regions", limits.REGIONS, least=0),
         )
         if ALL in self.classes:
             raise InputError(f"results use {quote(ALL)} for totals; rename this class", "classes", ALL)
-        customers = sum(job_class.population for job_class in self.classes.values())
-        if customers > limits.POPULATION:
-            raise InputError(f"{customers:,} customers are over the limit of {limits.POPULATION:,}", "classes")
-        routed = {}
-        for name, job_class in self.classes.items():
-            with within("classes", name):
-                routed[name] = self._routed(job_class)
-        checks.settle(self, classes=frozendict(routed))
-        for name, paths in self.paths.items():
-            with within("classes", name):
-                _check_times(self.classes[name], paths)
+        network_rules.check_names(self)
+        checks.settle(self, classes=frozendict({name: self._routed(name) for name in self.classes}))
+        network_rules.check(self)
+
+    def _routed(self, name: str) -> JobClass:
+        job_class = self.classes[name]
+        if job_class.route is not None or job_class.routing is not None:
+            return job_class
+        if len(self.stations) > 1:
+            raise InputError('needs a "route" or "routing", because there are several stations', "classes", name)
+        return replace(job_class, route=tuple(self.stations))
 
     @cached_property
-    def paths(self) -> Mapping[str, Paths]:
-        """Each class's cycle as a graph."""
-        found = {}
-        for name, job_class in self.classes.items():
-            with within("classes", name):
-                found[name] = paths_of(job_class.route, job_class.routing)
+    def chains(self) -> Mapping[str, Chain]:
+        return {chain.name: chain for chain in chains_of(self.classes)}
+
+    @cached_property
+    def chain_of(self) -> Mapping[str, Chain]:
+        """By class."""
+        return {name: chain for chain in self.chains.values() for name in chain.classes}
+
+    @cached_property
+    def visitors(self) -> Mapping[str, list[str]]:
+        """The classes that can reach each station."""
+        found: dict[str, set[str]] = {name: set() for name in self.stations}
+        for stop in (stop for chain in self.chains.values() for stop in chain.ways if stop.station):
+            found[str(stop.station)].add(stop.job_class)
+        order = {name: number for number, name in enumerate(self.classes)}
+        return {station: sorted(names, key=order.__getitem__) for station, names in found.items()}
+
+    @cached_property
+    def visits(self) -> Mapping[tuple[str | None, str], float]:
+        """The mean visits in one cycle of the class's chain, by (station, class). The station None is its thinking."""
+        totals: dict[tuple[str | None, str], float] = {}
+        for stop, count in (item for chain in self.chains.values() for item in chain.visits.items()):
+            totals[stop.station, stop.job_class] = totals.get((stop.station, stop.job_class), 0.0) + count
+        return totals
+
+    @cached_property
+    def regions_at(self) -> Mapping[str | None, list[str]]:
+        """The regions around each station, outermost first."""
+        found: dict[str | None, list[str]] = {name: [] for name in (None, *self.stations)}
+        for name, region in sorted(self.regions.items(), key=lambda item: -len(item[1].stations)):
+            for station in region.stations:
+                found[station].append(name)
         return found
 
-    @property
-    def is_multiserver(self) -> bool:
-        """Whether there is one station, which every cycle visits once."""
-        once = (((0, 1.0),), (((None, 1.0),),))
-        return len(self.stations) == 1 and all((paths.first, paths.onward) == once for paths in self.paths.values())
+    @cached_property
+    def entries(self) -> Mapping[tuple[str, str], float]:
+        """The mean entries in one cycle of the class's chain, by (region, class)."""
+        totals: dict[tuple[str, str], float] = {}
+        for chain in self.chains.values() if self.regions else ():
+            for stop, (target, chance) in ((stop, move) for stop in chain.ways for move in chain.moves(stop)):
+                for key in itertools.product(self.regions_at[target.station], [target.job_class]) if target else ():
+                    if key[0] not in self.regions_at[stop.station]:
+                        totals[key] = totals.get(key, 0.0) + chain.visits[stop] * chance
+        return totals
 
-    def visitors(self, station: str) -> list[str]:
-        """The classes that can reach a station."""
-        return [name for name, paths in self.paths.items() if station in paths.reached]
+    @cached_property
+    def is_multiserver(self) -> bool:
+        """Whether there is just one plain FIFO station, which every cycle of a closed class visits once."""
+        [name, *others], station = self.stations, next(iter(self.stations.values()))
+        plain = station.discipline == "fifo" and not (others or station.rates or self.regions)
+        return plain and all(
+            chain.population
+            and len(chain.classes) == 1
+            and [chain.moves(stop) for stop in chain.ways] == [((Stop(chain.name, place), 1.0),) for place in (name, None)]
+            for chain in self.chains.values()
+        )
 
     def summary(self) -> str:
         return f"stations: {len(self.stations)}, classes: {len(self.classes)}"
 
     def warnings(self) -> list[str]:
         """What is valid, but probably not meant."""
-        found = [f"no class visits the station {quote(name)}" for name in self.stations if not self.visitors(name)]
-        for name, job_class in self.classes.items():
-            for station in {**job_class.service, **job_class.second_phase}:
-                if station not in self.paths[name].reached:
-                    found.append(f"class {quote(name)} has a time at {quote(station)}, but never goes there")
-        return found
-
-    def _routed(self, job_class: JobClass) -> JobClass:
-        """Check that the class names only real stations, and fill in the route of a one-station network."""
-        named = [(("service",), job_class.service), (("second_phase",), job_class.second_phase)]
-        mentions = [(place, name) for place, names in named for name in names]
-        mentions += [(("route",), name) for name in job_class.route or ()]
-        if job_class.routing is not None:
-            for word in {START, END} & set(self.stations):
-                raise InputError(f"routing reserves the word {quote(word)}; rename that station", "routing")
-            mentions += [(("routing",), name) for name in job_class.routing if name != START]
-        for place, name in mentions:
-            if name not in self.stations:
-                also = [START] if place == ("routing",) else []
-                raise InputError(unknown("station", name, [*self.stations, *also]), *place)
-        for source, row in (job_class.routing or {}).items():
-            for name in row:
-                if name != END and name not in self.stations:
-                    raise InputError(unknown("station", name, [*self.stations, END]), "routing", source)
-        if job_class.route is not None or job_class.routing is not None:
-            return job_class
-        if len(self.stations) > 1:
-            raise InputError('needs a "route" or "routing", because there are several stations')
-        return replace(job_class, route=tuple(self.stations))
-
-
-def _check_times(job_class: JobClass, paths: Paths) -> None:
-    for station in paths.stations:
-        if station not in job_class.service:
-            raise InputError(f"no time for the station {quote(station)}, which the class visits; add one", "service")
-    if not job_class.think.mean and not any(job_class.service[station].mean for station in paths.stations):
-        raise InputError("a cycle takes no time; give the class a think time or a service time above 0")
+        return list(network_rules.doubts(self))
 
 
 def multiserver(

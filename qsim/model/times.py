@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from qsim.errors import InputError, within
+from frozendict import frozendict
+
 from qsim.model import checks, limits
 
 
@@ -14,11 +15,13 @@ class Time:
     """A random time with this mean and squared coefficient of variation (variance / mean²).
 
     It is constant for `scv` 0, gamma below 1, exponential at 1, and a two-branch hyperexponential above 1.
+    `qsim.distribution` makes times of other shapes, which also have a `dist` and its `parameters`.
     """
 
     mean: float
     scv: float = 1.0
-    dist: str | None = None
+    dist: str | None = field(default=None, init=False, repr=False)
+    parameters: Mapping[str, Any] = field(default=frozendict(), init=False, repr=False)
 
     def __post_init__(self) -> None:
         checks.settle(self, mean=checks.number(self.mean, "mean"), scv=checks.number(self.scv, "scv", most=limits.SCV))
@@ -28,9 +31,18 @@ class Time:
         return self.mean > 0 and self.scv > 0
 
     @property
+    def is_exponential(self) -> bool:
+        return self.scv == 1 and self.dist is None
+
+    @property
+    def tail(self) -> float:
+        """Roughly, how many exponential draws one of these is worth in making a run noisy."""
+        return max(self.scv, 1.0) if self.scv < math.inf else 100.0
+
+    @property
     def longest_left(self) -> float:
         """The most that can be expected to remain of such a time, once it has begun."""
-        return self.mean * (1 + self.scv) if self.scv > 1 else self.mean
+        return self.mean * (1 + self.tail) if self.scv > 1 else self.mean
 
     def branches(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The (probability, mean) of each exponential of a hyperexponential; both carry half the mean."""
@@ -39,20 +51,3 @@ class Time:
 
 
 NO_TIME = Time(0.0)
-
-
-def as_time(value: Any, *place: str) -> Time:
-    """A `Time` from a number (the mean of an exponential) or a table."""
-    if isinstance(value, Time):
-        return value
-    with within(*place):
-        if not isinstance(value, Mapping):
-            return Time(checks.number(value))
-        if "dist" in value:
-            raise InputError('named distributions ("dist") are not supported; give { mean, scv }')
-        return Time(**checks.fields(value, ("mean", "scv"), required=("mean",)))
-
-
-def time_data(time: Time) -> Any:
-    """The inverse of `as_time`."""
-    return time.mean if time.scv == 1 else {"mean": time.mean, "scv": time.scv}

@@ -62,6 +62,7 @@ class Plan:
     measures: list[Measure] = field(default_factory=list)
     series: list[tuple[str, str, Sum]] = field(default_factory=list)  # (name, metric, a time integral)
     quotas: list[Quota] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # warnings for the result
     failures: list[Failure] = field(default_factory=list)
     unbounded: list[tuple[str, Sum]] = field(default_factory=list)  # the time integrals of queues that could grow
     diagnose: Callable[[Sequence[float]], Failure | None] | None = None  # finds a deadlock from the meters' levels
@@ -170,7 +171,7 @@ class Builder:
         self.plan.failures.append(Failure(stopped, message))
 
     def start(self, label: int, jobs: int) -> None:
-        self.plan.starts.append((label, jobs))
+        self.plan.starts += [(label, jobs)] * bool(jobs)
 
     def finish(self) -> Plan:
         """Turn labels into step numbers, and fold each jump into the step before it."""

@@ -13,6 +13,8 @@ from qsim.plan.builder import Stream
 Floats = NDArray[np.float64]
 Fill = Callable[[Floats], object]
 
+BLOCK = 4096
+
 
 def derive_seed(*parts: object) -> int:
     """A 128-bit seed that depends on the parts alone, on any machine."""
@@ -30,12 +32,9 @@ def filler(stream: Stream, seed: int) -> Fill:
 def _times(time: Time, random: np.random.Generator) -> Fill:
     if not time.random:
         return lambda out: out.fill(time.mean)
-    if time.dist == "uniform":
-        reach = time.mean * (3 * time.scv) ** 0.5
-        return lambda out: np.copyto(out, random.uniform(time.mean - reach, time.mean + reach, len(out)))
-    if time.dist == "pareto":
-        shape = 1 + (1 + 1 / time.scv) ** 0.5
-        return lambda out: np.copyto(out, (1 + random.pareto(shape, len(out))) * time.mean * (shape - 1) / shape)
+    if time.dist:
+        sample = _named(time, random)
+        return lambda out: np.copyto(out, sample(len(out)))
     if time.scv == 1:
         return lambda out: np.multiply(random.standard_exponential(out=out), time.mean, out=out)
     if time.scv < 1:
@@ -45,3 +44,50 @@ def _times(time: Time, random: np.random.Generator) -> Fill:
     return lambda out: np.multiply(
         random.standard_exponential(out=out), np.where(coin.random(len(out)) < rare, long, short), out=out
     )
+
+
+def _named(time: Time, random: np.random.Generator) -> Callable[[int], Floats]:
+    given = time.parameters
+    match time.dist:
+        case "uniform":
+            return lambda size: random.uniform(given["min"], given["max"], size)
+        case "gamma":
+            return lambda size: random.gamma(given["shape"], given["scale"], size)
+        case "lognormal":
+            return lambda size: random.lognormal(given["mu"], given["sigma"], size)
+        case "weibull":
+            return lambda size: given["scale"] * random.weibull(given["shape"], size)
+        case "pareto":
+            return lambda size: given["min"] * (1 + random.pareto(given["shape"], size))
+        case "phase_type":
+            return _in_order(lambda: _phase_type(np.array(given["start"]), np.array(given["rates"]), random))
+    values = np.array(given["values"])
+    if given["mode"] == "replay":
+        return _in_order(lambda: np.tile(values, 1 + BLOCK // len(values)))
+    return lambda size: values[(random.random(size) * len(values)).astype(int)]
+
+
+def _in_order(block: Callable[[], Floats]) -> Callable[[int], Floats]:
+    """Hand out whole blocks in pieces of any size."""
+    left = np.empty(0)
+
+    def sample(size: int) -> Floats:
+        nonlocal left
+        while len(left) < size:
+            left = np.concatenate([left, block()])
+        taken, left = left[:size], left[size:]
+        return taken
+
+    return sample
+
+
+def _phase_type(start: Floats, rates: Floats, random: np.random.Generator) -> Floats:
+    speeds = -np.diag(rates)
+    onward = np.cumsum(rates / speeds[:, None] + np.eye(len(rates)), axis=1)
+    times, running = np.zeros(BLOCK), np.arange(BLOCK)
+    phase = random.choice(len(start), BLOCK, p=start / start.sum())
+    while len(running):
+        times[running] += random.standard_exponential(len(running)) / speeds[phase]
+        phase = (random.random(len(running))[:, None] >= onward[phase]).sum(axis=1)
+        running, phase = running[phase < len(start)], phase[phase < len(start)]
+    return times

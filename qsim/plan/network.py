@@ -1,103 +1,100 @@
 """Lower a network to a plan."""
 
+from qsim.model.chains import Chain, Way
+from qsim.model.chains import Stop as Place
 from qsim.model.network import Network
-from qsim.model.routing import Moves
 from qsim.plan.builder import Builder, Plan, Resource
 from qsim.plan.extras import Extras
 from qsim.plan.network_measures import add_measures
 from qsim.plan.network_meters import NetworkMeters
-from qsim.plan.steps import REQUEST, RESPONSE, Acquire, Begin, End, Release, Spawn, Step, Stop, Tally
+from qsim.plan.network_visits import Visits
+from qsim.plan.steps import Acquire, Branch, Least, Release, Rotate, Spawn, Stop, Tally, Test
 from qsim.plan.sums import NOWHERE
 
 
 def lower_network(network: Network, extras: Extras) -> Plan:
-    return _Lowering(network, extras).plan
+    lowering = _Lowering(network, extras)
+    for chain in network.chains.values():
+        for place in chain.ways:
+            lowering.add_stop(chain, place)
+    plan = lowering.build.finish()
+    add_measures(plan, network, lowering.meters, extras)
+    return plan
 
 
 class _Lowering:
     def __init__(self, network: Network, extras: Extras) -> None:
         self.network = network
-        self.extras = extras
         self.build = Builder()
         self.meters = NetworkMeters(self.build, network, extras)
-        self.servers = {
-            name: self.build.resource(Resource(name, station.servers))
-            for name, station in network.stations.items()
-            if _can_queue(network, name)
-        }
-        for name in network.classes:
-            self._cycle(name)
-        for (station, name), visit in self.meters.visits.items():
-            if visit.second_phase != NOWHERE:
-                self._second_phase(station, name)
-        self.plan = self.build.finish()
-        add_measures(self.plan, network, self.meters, extras)
+        self.visits = Visits(self.build, network, self.meters, extras)
+        self._slots: dict[tuple[str, str | None], int] = {}
 
-    def _cycle(self, name: str) -> None:
-        """Think, visit stations until the routing says to end, and repeat."""
-        build, job_class, paths = self.build, self.network.classes[name], self.network.paths[name]
-        build.start(build.place(build.label((name, None))), job_class.population)
-        self.meters.cycles[name] = build.meter("", name, "think")
-        build.hold(("think", name), job_class.think, self.meters.cycles[name])
-        self._move(name, "", paths.first)
-        for stop, station in enumerate(paths.stations):
-            build.place(build.label((name, stop)))
-            self._visit(station, name)
-            self._move(name, station, paths.onward[stop])
+    def add_stop(self, chain: Chain, place: Place) -> None:
+        """Think, arrive or visit; and then move on."""
+        build, (name, station, _) = self.build, place
+        job_class = self.network.classes[name]
+        build.place(build.label(place))
+        if station is not None:
+            self._lose_if_full(place)
+            self.visits.add(station, name)
+        elif job_class.arrivals:
+            build.start(again := build.place(build.label()), 1)
+            build.hold(("arrival", name), job_class.arrivals, self.meters.start(name, "arrival"))
+            build.add(Spawn(arrived := build.label()))
+            build.goto(again)
+            build.place(arrived)
+        else:
+            build.start(build.label(place), job_class.population or 0)
+            build.hold(("think", name), job_class.think, self.meters.start(name, "think"))
+        ways = [(build.label(), share) for _, share in chain.ways[place]]
+        build.choose(("switch", name, station or ""), ways)
+        for (label, _), (way, _) in zip(ways, chain.ways[place], strict=True):
+            build.place(label)
+            self._move(place, way)
 
-    def _move(self, name: str, source: str, moves: Moves) -> None:
-        options = [(self.build.label((name, stop)), chance) for stop, chance in moves]
-        self.build.choose(("routing", name, source), options)
+    def _move(self, place: Place, way: Way) -> None:
+        build, stream = self.build, ("routing", way.job_class, place.station or "")
+        options = [(build.label(), chance) for _, chance in way.moves]
+        if way.policy == "round_robin":
+            build.add(Rotate(tuple(Branch(*option, NOWHERE) for option in options)))
+        elif way.policy:
+            present = [self.meters.present(str(target and target.station)) for target, _ in way.moves]
+            build.add(Least(build.stream(stream), tuple(Branch(*option, meter) for option, meter in zip(options, present, strict=True))))
+        else:
+            build.choose(stream, options)
+        for (label, _), (target, _) in zip(options, way.moves, strict=True):
+            build.place(label)
+            self._cross(place, target)
 
-    def _visit(self, station: str, name: str) -> None:
-        build, job_class = self.build, self.network.classes[name]
-        visit = self.meters.visit(station, name, queues=station in self.servers)
-        arriving, starting, leaving = self._extra_steps(station, name)
-        build.add(*arriving)
-        if station in self.servers:
-            build.add(Acquire(self.servers[station], visit.wait))
-        build.add(*starting)
-        build.hold(("service", name, station), job_class.service[station], visit.service)
-        build.add(*leaving)
-        if visit.second_phase != NOWHERE:
-            build.add(Spawn(build.label(("second_phase", name, station))))
-        elif station in self.servers:
-            build.add(Release(self.servers[station]))
+    def _cross(self, place: Place, target: Place | None) -> None:
+        """Leave the regions that the next stop is outside of, and then enter its own, outermost first."""
+        here, there = (self.network.regions_at[stop.station if stop else None] for stop in (place, target))
+        for region in reversed([region for region in here if region not in there]):
+            self.build.add(*map(Release, self._limits(region, place.job_class)), Tally(self.meters.inside(region, place.job_class), -1))
+        if target is None:
+            self.build.add(Stop())
+            return
+        for region in there:
+            if region not in here:
+                waits = self.meters.entering(region, target.job_class, len(limits := self._limits(region, target.job_class)))
+                self.build.add(*map(Acquire, limits, waits), Tally(self.meters.inside(region, target.job_class), +1))
+            elif target.job_class != place.job_class:
+                self.build.add(*(Tally(self.meters.inside(region, stop.job_class), change) for stop, change in ((place, -1), (target, 1))))
+        self.build.goto(self.build.label(target))
 
-    def _extra_steps(self, station: str, name: str) -> tuple[list[Step], list[Step], list[Step]]:
-        """What the extras need measured as a customer arrives, starts its service, and leaves."""
-        arriving: list[Step] = []
-        starting: list[Step] = []
-        leaving: list[Step] = []
-        if self.extras.timed:
-            wait, response = self.meters.spans(station, name)
-            arriving += [Begin(REQUEST, wait), Begin(RESPONSE, response)]
-            starting.append(End(REQUEST))
-            leaving.append(End(RESPONSE))
-        if "distribution" in self.extras:
-            queue, jobs = self.meters.levels(station)
-            arriving += [Tally(queue, +1), Tally(jobs, +1)]
-            starting.append(Tally(queue, -1))
-            leaving.append(Tally(jobs, -1))
-        return arriving, starting, leaving
+    def _limits(self, region: str, name: str) -> list[int]:
+        """A customer takes its class's own slot first, so that while it waits for one it holds up no other class."""
+        spec, found = self.network.regions[region], []
+        for key, capacity in (((region, name), spec.class_capacity.get(name)), ((region, None), spec.capacity)):
+            if capacity and key not in self._slots:
+                self._slots[key] = self.build.resource(Resource(region, capacity))
+            found += [self._slots[key]] if capacity else []
+        return found
 
-    def _second_phase(self, station: str, name: str) -> None:
-        """A job of its own, which inherits the customer's server."""
-        key = ("second_phase", name, station)
-        self.build.place(self.build.label(key))
-        self.build.hold(key, self.network.classes[name].after(station), self.meters.visits[station, name].second_phase)
-        if station in self.servers:
-            self.build.add(Release(self.servers[station]))
-        self.build.add(Stop())
-
-
-def _can_queue(network: Network, station: str) -> bool:
-    """Whether a customer can ever find all the servers busy. If not, the steps that cannot wait are dropped."""
-    if network.stations[station].is_delay:
-        return False
-    visitors = [network.classes[name] for name in network.visitors(station)]
-    if any(job_class.after(station).mean for job_class in visitors):
-        return True  # a customer can come back while its own second phases still hold servers
-    if not any(job_class.service[station].mean for job_class in visitors):
-        return False
-    return sum(job_class.population for job_class in visitors) > network.stations[station].servers
+    def _lose_if_full(self, place: Place) -> None:
+        station = str(place.station)
+        if capacity := self.network.stations[station].capacity:
+            with self.build.when(Test.LEVEL, meter=self.meters.present(station), value=capacity):
+                self.build.add(Tally(self.meters.lost(station, place.job_class), 0))
+                self._cross(place, None)

@@ -1,94 +1,144 @@
 """The results of a network, as ratios of its meters' sums."""
 
 import math
+from collections.abc import Iterable
 
 from qsim.errors import quote
+from qsim.model.chains import Chain
+from qsim.model.loads import groups_of, overloads
 from qsim.model.network import ALL, Network
-from qsim.plan.builder import Plan
+from qsim.plan.builder import Failure, Plan
 from qsim.plan.extras import Extras, level_measures, time_measures
-from qsim.plan.network_meters import NetworkMeters, Visit
-from qsim.plan.sums import CYCLES_EACH, DRAWS, NOWHERE, TIME, Congestion, Measure, Quota, area, count, scaled, total
+from qsim.plan.network_meters import NetworkMeters, Visit, population
+from qsim.plan.sums import CYCLES_EACH, DRAWS, TIME, Congestion, Measure, Quota, Sum, area, count, scaled, total
+
+RARE_LOSS = Congestion(0.0, 1, (), worth=1.0)
 
 
 def add_measures(plan: Plan, network: Network, meters: NetworkMeters, extras: Extras) -> None:
+    measures = _Measures(plan, network, meters, extras)
     for station in network.stations:
-        visits = {name: meters.visits[station, name] for name in network.visitors(station)}
-        busy = area(*(meter for visit in visits.values() for meter in (visit.service, visit.second_phase)))
-        gap = _gap(network, station)
-        for name, members in [*((name, [name]) for name in visits), (ALL, list(visits))]:
-            crowd = sum(network.classes[member].population for member in members)
-            congestion = Congestion(gap, crowd, scaled(busy, 1 / network.stations[station].servers))
-            plan.measures += _station(network, station, name, [visits[member] for member in members], congestion)
-            if extras.timed and members:
-                waits, responses = zip(*(meters.spans(station, member) for member in members), strict=True)
-                where, rare = ("station", station, name), congestion if visits[members[0]].wait != NOWHERE else None
-                plan.measures += time_measures(plan, extras, where, "wait", waits, rare)
-                plan.measures += time_measures(plan, extras, where, "response", responses)
-        if "distribution" in extras and visits:
-            for what, meter in zip(("queue", "jobs"), meters.levels(station), strict=True):
-                plan.measures += level_measures(
-                    plan, ("station", station, ALL), what, meter, meters.crowd(station), gap
-                )
-        if "series" in extras:
-            waiting = area(*(visit.wait for visit in visits.values()))
-            plan.series += [(station, "queue", waiting), (station, "busy", busy)]
+        measures.station(station)
+    for region in network.regions:
+        measures.region(region)
     plan.pace = 0.0
-    for name, job_class in network.classes.items():
-        visited = network.paths[name].visits
-        own = [meters.visits[station, name] for station in visited]
-        cycles = count(meters.cycles[name])
-        away = total(*(meter for visit in own for meter in (visit.wait, visit.service)))
-        plan.measures += [
-            Measure(("class", name, name, "throughput"), cycles, TIME, cycles, stop=True),
-            Measure(("class", name, name, "response"), away, cycles, cycles),
+    for chain in network.chains.values():
+        measures.chain(chain)
+    if overloaded := overloads(network):
+        plan.diagnose = lambda _: Failure("unstable", overloaded[0])
+
+
+class _Measures:
+    def __init__(self, plan: Plan, network: Network, meters: NetworkMeters, extras: Extras) -> None:
+        self.plan, self.network, self.meters, self.extras = plan, network, meters, extras
+
+    def _busy(self, station: str, visits: Iterable[Visit]) -> Sum:
+        if self.meters.shares(station):
+            return total(*(meter for visit in visits for meter in (visit.busy, visit.second_phase)))
+        return area(*(meter for visit in visits for meter in (visit.service, visit.second_phase)))
+
+    def station(self, station: str) -> None:
+        network, meters, plan = self.network, self.meters, self.plan
+        visits = {name: meters.visit(station, name) for name in network.visitors[station]}
+        busy, gap = self._busy(station, visits.values()), _gap(network, station)
+        saturation = scaled(busy, 1 / network.stations[station].servers)
+        for name, members in groups_of(network, list(visits)).items():
+            crowd = min(population(network, members), meters.crowd(station))
+            congestion = Congestion(gap, crowd, saturation) if meters.can_wait(station) else None
+            self._group(station, name, members, congestion)
+            if self.extras.timed and members:
+                waits, responses = zip(*(meters.spans(station, member) for member in members), strict=True)
+                if not meters.interrupts(station):
+                    plan.measures += time_measures(plan, self.extras, ("station", station, name), "wait", waits, congestion)
+                plan.measures += time_measures(plan, self.extras, ("station", station, name), "response", responses)
+        if meters.interrupts(station) and (self.extras.timed or "distribution" in self.extras):
+            plan.notes.append(f"service at {quote(station)} is shared or interrupted, so its extras cover only response and jobs")
+        if "distribution" in self.extras and visits:
+            for what, meter in list(zip(("queue", "jobs"), meters.levels(station), strict=True))[meters.interrupts(station) :]:
+                plan.measures += level_measures(plan, ("station", station, ALL), what, meter, meters.crowd(station), gap)
+        present = area(*(meter for visit in visits.values() for meter in (visit.wait, visit.service)))
+        if "series" in self.extras:
+            waiting = present + scaled(total(*(each.busy for each in visits.values())), -1) if meters.shares(station) else area(*(each.wait for each in visits.values()))
+            plan.series += [(station, "queue", waiting), (station, "busy", busy)]
+        if meters.crowd(station) == math.inf and meters.can_wait(station):
+            plan.unbounded.append((quote(station), present))
+
+    def _group(self, station: str, name: str, members: list[str], congestion: Congestion | None) -> None:
+        spec, visits = self.network.stations[station], [self.meters.visit(station, member) for member in members]
+        waits, services = [visit.wait for visit in visits], [visit.service for visit in visits]
+        served, busy, where = count(*(visit.done for visit in visits)), self._busy(station, visits), ("station", station, name)
+        # Under processor sharing the wait is the part of the response in which a job had less than a whole server.
+        waited = total(*services) + scaled(total(*(visit.busy for visit in visits)), -1) if self.meters.shares(station) else total(*waits)
+        self.plan.measures += [
+            Measure((*where, "throughput"), served, TIME, served),
+            Measure((*where, "wait"), waited, served, served if waited else (), bool(waited), (*where, "response"), congestion),
+            Measure((*where, "response"), total(*waits, *services), served, served),
+            Measure((*where, "jobs"), area(*waits, *services), TIME, served),
+            Measure((*where, "utilization"), busy, TIME, served, most=spec.servers),
+            Measure((*where, "saturation"), scaled(busy, 1 / spec.servers), TIME, served, most=1.0),
         ]
-        least = max(CYCLES_EACH * job_class.population * max(1.0, job_class.think.scv / 4), DRAWS)
-        plan.quotas.append(Quota(f"cycles of class {quote(name)}", cycles, least))
-        for station, visit in zip(visited, own, strict=True):
-            tail = max(1.0, job_class.service[station].scv, job_class.after(station).scv)
-            what = f"visits of class {quote(name)} to {quote(station)}"
-            plan.quotas.append(Quota(what, count(visit.service), DRAWS * tail))
-        demand = sum(times * job_class.service[station].mean for station, times in visited.items())
-        plan.pace += job_class.population * sum(visited.values()) / (job_class.think.mean + demand)
+        if spec.capacity:
+            lost = count(*(self.meters.lost(station, member) for member in members))
+            self.plan.measures.append(Measure((*where, "loss_chance"), lost, served + lost, served, congestion=RARE_LOSS, most=1.0))
 
+    def region(self, region: str) -> None:
+        network, meters, spec = self.network, self.meters, self.network.regions[region]
+        classes = [name for name in network.classes if (region, name) in network.entries or any(name in network.visitors[at] for at in spec.stations)]
+        gap = sum(_gap(network, station) for station in spec.stations)
+        full = scaled(area(*(meters.inside(region, name) for name in classes)), 1 / (spec.capacity or math.inf))
+        for name, members in groups_of(network, classes).items():
+            limits = [meters.region_waits.get((region, member), []) for member in members]
+            inside = [meters.inside(region, member) for member in members]
+            waits, where = [meter for each in limits for meter in each], ("region", region, name)
+            entered = count(*(each[-1] if each else meter for each, meter, member in zip(limits, inside, members, strict=True) if (region, member) in network.entries))
+            binds = population(network, classes) > (spec.capacity or math.inf) or any(
+                population(network, [member]) > spec.class_capacity.get(member, math.inf) for member in members
+            )
+            waited = total(*waits) if binds else ()
+            congestion = Congestion(gap, population(network, members), full) if waited else None
+            self.plan.measures += [
+                Measure((*where, "throughput"), entered, TIME, entered),
+                Measure((*where, "wait"), waited, entered, entered if waited else (), bool(waited), (*where, "response"), congestion),
+                Measure((*where, "response"), waited + area(*inside), entered, entered),
+                Measure((*where, "jobs"), area(*waits, *inside), TIME, entered),
+                Measure((*where, "utilization"), area(*inside), TIME, entered, most=spec.capacity or math.inf),
+            ]
+            if name == ALL and population(network, classes) == math.inf:
+                self.plan.unbounded.append((quote(region), area(*waits)))
 
-def _station(network: Network, station: str, name: str, visits: list[Visit], congestion: Congestion) -> list[Measure]:
-    waits = [visit.wait for visit in visits if visit.wait != NOWHERE]
-    services = [visit.service for visit in visits]
-    busy = area(*services, *(visit.second_phase for visit in visits))
-    served = count(*services)
-    servers = network.stations[station].servers
-    where = ("station", station, name)
-    return [
-        Measure((*where, "throughput"), served, TIME, served),
-        Measure(
-            (*where, "wait"),
-            total(*waits),
-            served,
-            served if waits else (),
-            stop=bool(waits),
-            floor=(*where, "response"),
-            congestion=congestion if waits else None,
-        ),
-        Measure((*where, "response"), total(*waits, *services), served, served),
-        Measure((*where, "jobs"), area(*waits, *services), TIME, served),
-        Measure((*where, "utilization"), busy, TIME, served, most=servers),
-        Measure((*where, "saturation"), scaled(busy, 1 / servers), TIME, served, most=1.0),
-    ]
+    def chain(self, chain: Chain) -> None:
+        network, meters, plan = self.network, self.meters, self.plan
+        places = list(dict.fromkeys((stop.station, stop.job_class) for stop in chain.ways if stop.station))
+        visits = [meters.visit(*place) for place in places]
+        outside = [meter for (_, name), waits in meters.region_waits.items() if name in chain.classes for meter in waits]
+        away = total(*(meter for visit in visits for meter in (visit.wait, visit.service)), *outside)
+        started = count(*(meters.starts[name] for name in chain.classes if name in meters.starts))
+        lost = count(*(meters.lost(*place) for place in places if network.stations[str(place[0])].capacity))
+        done, where = started + scaled(lost, -1), ("class" if len(chain.classes) == 1 else "chain", chain.name, chain.name)
+        plan.measures += [Measure((*where, "throughput"), done, TIME, started, stop=True), Measure((*where, "response"), away, done, started)]
+        if lost:
+            plan.measures.append(Measure((*where, "loss_chance"), lost, started, started, congestion=RARE_LOSS, most=1.0))
+        tail = max((network.classes[name].arrivals or network.classes[name].think).tail for name in chain.classes)
+        least = max(CYCLES_EACH * chain.population * max(1.0, tail / 4), DRAWS * (1 if chain.population else tail))
+        plan.quotas.append(Quota(f"cycles of class {quote(chain.name)}", started, least))
+        for (station, name), visit in zip(places, visits, strict=True):
+            times = network.classes[name].service[str(station)], network.classes[name].after(str(station))
+            plan.quotas.append(Quota(f"visits of class {quote(name)} to {quote(station)}", count(visit.done), DRAWS * max(time.tail for time in times)))
+        means = ((network.classes[name].service[at] if at else network.classes[name].think).mean for name, at, _ in chain.visits)
+        cycle = sum(mean * times for mean, times in zip(means, chain.visits.values(), strict=True))
+        plan.pace += (chain.rate or chain.population / cycle) * (sum(chain.visits.values()) - 1)
 
 
 def _gap(network: Network, station: str) -> float:
     """The mean time until a server frees, when the slowest customers that there are hold them all."""
     holders = []
-    for name in network.visitors(station):
-        job_class = network.classes[name]
-        after = job_class.after(station)
-        left = job_class.service[station].longest_left + after.longest_left
-        if left:
-            holders.append((left, math.inf if after.mean else job_class.population))
-    free, rate = network.stations[station].servers, 0.0
+    for name in network.visitors[station]:
+        after = network.classes[name].after(station)
+        if left := network.classes[name].service[station].longest_left + after.longest_left:
+            holders.append((left, math.inf if after.mean else population(network, [name])))
+    spec = network.stations[station]
+    free, rate = 1 if spec.is_delay else spec.servers, 0.0
     for left, most in sorted(holders, reverse=True):
-        taken = min(free, most)
-        rate += taken / left
-        free = free - taken if taken < free else 0
-    return 1 / rate if rate else 0.0
+        rate += min(free, most) / left
+        free -= min(free, most)
+    return 1 / (rate * min(spec.rates or (1.0,))) if rate else 0.0

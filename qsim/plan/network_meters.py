@@ -1,8 +1,12 @@
 """The meters of a network, each made when it is first asked for."""
 
+import functools
+import math
+from collections import defaultdict
 from typing import NamedTuple
 
 from qsim.model.network import Network
+from qsim.model.stations import PREEMPTIVE
 from qsim.plan.builder import Builder
 from qsim.plan.extras import Extras, level_edges, time_edges
 from qsim.plan.sums import NOWHERE
@@ -14,48 +18,87 @@ class Visit(NamedTuple):
     wait: int
     service: int
     second_phase: int
+    done: int  # counts the visits: the service's meter, unless service can be interrupted
+    busy: int  # under processor sharing, totals the server time that the visits got
 
 
 class NetworkMeters:
     def __init__(self, build: Builder, network: Network, extras: Extras) -> None:
         self._build, self._network, self._extras = build, network, extras
-        self.visits: dict[tuple[str, str], Visit] = {}
-        self.cycles: dict[str, int] = {}
-        self._spans: dict[tuple[str, str], tuple[int, int]] = {}
-        self._levels: dict[str, tuple[int, int]] = {}
+        self.starts: dict[str, int] = {}
+        self.region_waits: dict[tuple[str, str], list[int]] = defaultdict(list)
+        self.inside = functools.cache(lambda region, name: build.meter())
+        self.lost = functools.cache(lambda station, name: build.meter(station, name, "lost"))
+        self.present = functools.cache(lambda station: build.meter())
+        self.visit, self.spans, self.levels = map(functools.cache, (self._visit, self._spans, self._levels))
+        self.crowd, self.can_wait = map(functools.cache, (self._crowd, self._can_wait))
+        ways = (way for chain in network.chains.values() for ways in chain.ways.values() for way, _ in ways)
+        self._compared = {stop.station for way in ways if way.policy == "shortest_queue" for stop, _ in way.moves if stop}
 
-    def visit(self, station: str, name: str, *, queues: bool) -> Visit:
-        if (station, name) not in self.visits:
-            meter, lingers = self._build.meter, self._network.classes[name].after(station).mean
-            self.visits[station, name] = Visit(
-                wait=meter(station, name, "wait") if queues else NOWHERE,
-                service=meter(station, name, "service"),
-                second_phase=meter(station, name, "second_phase") if lingers else NOWHERE,
-            )
-        return self.visits[station, name]
+    def start(self, name: str, activity: str) -> int:
+        """Counts the cycles that a class starts."""
+        self.starts[name] = self._build.meter("", name, activity)
+        return self.starts[name]
 
-    def spans(self, station: str, name: str) -> tuple[int, int]:
+    def entering(self, region: str, name: str, limits: int) -> list[int]:
+        """For the wait at each of a region's limits. The last one counts the entries."""
+        if (region, name) not in self.region_waits:
+            self.region_waits[region, name] = [self._build.meter(region, name, "wait") for _ in range(limits)]
+        return self.region_waits[region, name]
+
+    def is_counted(self, station: str) -> bool:
+        """Whether the simulation itself needs to know the number present."""
+        return bool(self._network.stations[station].capacity or self._network.stations[station].rates) or station in self._compared
+
+    def shares(self, station: str) -> bool:
+        return self._network.stations[station].discipline == "ps" and self.can_wait(station)
+
+    def interrupts(self, station: str) -> bool:
+        """Whether a job can wait again once its service has begun."""
+        return self._network.stations[station].discipline in ("ps", *PREEMPTIVE) and self.can_wait(station)
+
+    def _visit(self, station: str, name: str) -> Visit:
+        meter, shares = self._build.meter, self.shares(station)
+        service = meter(station, name, "service")
+        return Visit(
+            wait=meter(station, name, "wait") if self.can_wait(station) and not shares else NOWHERE,
+            service=service,
+            second_phase=meter(station, name, "second_phase") if self._network.classes[name].after(station).mean else NOWHERE,
+            done=meter() if self.interrupts(station) and not shares else service,
+            busy=meter() if shares else NOWHERE,
+        )
+
+    def _spans(self, station: str, name: str) -> tuple[int, ...]:
         """For each visit's wait and response."""
-        if (station, name) not in self._spans:
-            visitors = [self._network.classes[visitor] for visitor in self._network.visitors(station)]
-            times = [time for each in visitors for time in (each.service[station], each.after(station)) if time.mean]
-            servers = self._network.stations[station].servers
-            servers = 1 if servers > self.crowd(station) else servers
-            longest = max((time.mean * (1 + time.scv) for time in times), default=0.0)
-            shortest = min((time.mean for time in times), default=0.0)
-            edges = time_edges(
-                self._extras, shortest / servers, longest * (1 + min(self.crowd(station), 1e7) / servers)
-            )
-            self._spans[station, name] = (self._build.binned(edges), self._build.binned(edges))
-        return self._spans[station, name]
+        spec, visitors = self._network.stations[station], map(self._network.classes.__getitem__, self._network.visitors[station])
+        times = [time for each in visitors for time in (each.service[station], each.after(station)) if time.mean]
+        servers, speeds = spec.servers if self.can_wait(station) else 1, spec.rates or (1.0,)
+        longest = max((time.longest_left for time in times), default=0.0) / min(speeds)
+        shortest = min((time.mean for time in times), default=0.0) / max(speeds)
+        edges = time_edges(self._extras, shortest / servers, longest * (2 + min(self.crowd(station), 1e7) / servers))
+        return self._build.binned(edges), self._build.binned(edges)
 
-    def levels(self, station: str) -> tuple[int, int]:
+    def _levels(self, station: str) -> tuple[int, ...]:
         """For the number waiting, and the number waiting or in service."""
-        if station not in self._levels:
-            edges = level_edges(self.crowd(station))
-            self._levels[station] = (self._build.binned(edges, levels=True), self._build.binned(edges, levels=True))
-        return self._levels[station]
+        return tuple(self._build.binned(level_edges(self.crowd(station)), levels=True) for _ in range(2))
 
-    def crowd(self, station: str) -> float:
+    def _crowd(self, station: str) -> float:
         """The most customers that can be at a station."""
-        return sum(self._network.classes[name].population for name in self._network.visitors(station))
+        network = self._network
+        limits = [network.stations[station].capacity, *(network.regions[region].capacity for region in network.regions_at[station])]
+        return min(population(network, network.visitors[station]), *(limit or math.inf for limit in limits))
+
+    def _can_wait(self, station: str) -> bool:
+        """Whether a customer can ever find all the servers busy. If not, the steps that cannot wait are dropped."""
+        visitors = [self._network.classes[name] for name in self._network.visitors[station]]
+        if self._network.stations[station].is_delay:
+            return False
+        if any(each.after(station).mean for each in visitors):
+            return True  # a customer can come back while its own second phases still hold servers
+        return any(each.service[station].mean for each in visitors) and self.crowd(station) > self._network.stations[station].servers
+
+
+def population(network: Network, classes: list[str]) -> float:
+    """The most customers that can be in these classes at once."""
+    chains = {network.chain_of[name].name for name in classes}
+    return sum(network.chains[name].population or math.inf for name in chains)

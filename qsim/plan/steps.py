@@ -129,6 +129,44 @@ class Work(Step):
     other: int  # the meter for the time spent waiting to get the unit back
 
 
+# Jobs that finish sharing together leave this share of the clock apart, so that each has its own event.
+TICK = 4e-16
+
+
+@dataclass(slots=True)
+class Share(Step):
+    """Do the drawn work on a resource whose units all its jobs share, in proportion to their weights (`value`)."""
+
+    resource: int
+    meter: int
+    other: int  # the meter that totals the server time which the job got
+    value: float
+
+
+@dataclass(slots=True)
+class Pace(Step):
+    """Set a shared resource's speed to the entry of `table` that the meter's level picks, counting from 1."""
+
+    resource: int
+    meter: int
+    table: tuple[float, ...]
+
+
+@dataclass(slots=True)
+class Rotate(Step):
+    """Go to each of the branches in turn."""
+
+    branches: tuple[Branch, ...]
+
+
+@dataclass(slots=True)
+class Least(Step):
+    """Go to the branch whose meter has the lowest level; at random among equals."""
+
+    stream: int
+    branches: tuple[Branch, ...]
+
+
 @dataclass(slots=True)
 class Call(Step):
     """Start a job at `target`, at once, and wait for its reply. `value` marks where the caller runs."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qsim.model.times import Time
 from qsim.plan.builder import Plan
 from qsim.plan.draws import Floats
 from qsim.plan.steps import Choose
@@ -31,10 +32,10 @@ def controls_of(plan: Plan) -> list[Control]:
         Control(
             total(stream.meter) + scaled(count(stream.meter), -stream.time.mean),
             count(stream.meter),
-            DRAWS_A_BATCH * max(stream.time.scv, 1),
+            DRAWS_A_BATCH * stream.time.tail,
         )
         for stream in plan.streams
-        if stream.time and stream.time.random
+        if stream.time and stream.time.random and _is_tame(stream.time)
     ]
     for step in plan.steps:
         if isinstance(step, Choose) and len(step.branches) <= MOST_CANDIDATES:
@@ -44,6 +45,11 @@ def controls_of(plan: Plan) -> list[Control]:
                 luck = count(branch.meter) + scaled(tosses, -branch.chance)
                 found.append(Control(luck, tosses, DRAWS_A_BATCH / rarer))
     return found
+
+
+def _is_tame(time: Time) -> bool:
+    """A replayed trace is not luck, and sums with a heavy tail never come near the normal."""
+    return time.parameters.get("mode") != "replay" and not (time.dist == "pareto" and time.parameters["shape"] <= 4)
 
 
 def condense(luck: Floats, targets: Floats, groups: int) -> Floats:

@@ -69,7 +69,7 @@ class Ledger:
         """Fill in the percentiles, and allow for what the run has seen too little of."""
         totals = grouped.sum(axis=0)
         time, visits = totals[self.time], totals[self.bottom]
-        idle = np.maximum(1 - totals[self._saturation] / time, 1e-6)
+        idle = np.maximum(1 - totals[self._saturation] / time, np.where(self._crowd < np.inf, 1e-6, 0.05))
         # A spell delays those who arrive during it, and lasts longer the fuller the station is.
         delayed = np.minimum(self._crowd, (1 + visits / time * self._gap) / idle**2)
         spell = self._worth * delayed / np.where(visits > 0, visits, 1)

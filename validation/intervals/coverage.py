@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 import qsim
-from analytic.methods import affordable_exact
+from analytic.methods import exact_if_any
 from qsim.errors import InputError, quietly, warn
 from qsim.formats import disk
 from qsim.formats.files import Model, model_data
@@ -152,7 +152,7 @@ def _points(options: Mapping[str, Any], sweep: Mapping[str, Iterable[float]]) ->
 
 def _truth(design: Design, points: Sequence[Options], seed: int) -> Result:
     with quietly():
-        if exact := affordable_exact(design.model, limits.MARKOV_STATES):
+        if exact := exact_if_any(design.model, quick=False):
             return exact
         common: Any = {"seed": derive_seed(seed, "truth"), "stop_on": design.keys, "max_events": BUDGET["compiled"]}
         precision = min((point.precision for point in points if point.time is None), default=0.1) / math.sqrt(LONGER)

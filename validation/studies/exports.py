@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import qsim
-from analytic.methods import METHODS
+from analytic.catalogue import METHODS
 from qsim.formats import disk
 from qsim.formats.files import model_from_data
 from qsim.output import csv_text

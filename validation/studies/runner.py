@@ -3,7 +3,8 @@
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 
-from analytic.methods import METHODS
+from analytic.catalogue import METHODS
+from analytic.methods import method_name
 from qsim.errors import InputError, quote, warn
 from qsim.formats import disk
 from qsim.model import checks
@@ -94,7 +95,7 @@ def named_methods(methods: Methods) -> dict[str, Method]:
     named: dict[str, Method] = {}
     for name, method in pairs:
         if not callable(method):
-            method = checks.keyword(method, "method", METHODS, "methods")
+            method = method_name(method)
         name = checks.name(name or (method if isinstance(method, str) else type(method).__name__), "methods")
         clash = name in OWN_COLUMNS or name.endswith(SUFFIXES[1:]) or (name in METHODS and method != name)
         if clash or named.setdefault(name, method) != method:

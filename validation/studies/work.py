@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import analytic
 import qsim
-from analytic.methods import affordable_exact
+from analytic.methods import exact_if_any
 from qsim.errors import quietly, quote
 from qsim.formats.files import Model, model_from_data
 from qsim.model import limits
@@ -67,7 +67,7 @@ def work_on(tasks: Sequence[Task], settings: Settings) -> list[Done]:
 def reference(model: Model, seed: int, settings: Settings) -> Record:
     start = time.perf_counter()
     try:
-        result = affordable_exact(model, limits.MARKOV_STATES) or qsim.simulate(
+        result = exact_if_any(model, quick=False) or qsim.simulate(
             model,
             seed=seed,
             precision=settings.precision,

@@ -20,7 +20,7 @@ STEP = _record("value", indices="op then meter resource stream target first last
 BRANCH = _record("chance", indices="target meter")
 STREAM = _record(indices="next end start meter")
 METER = _record("count total squares area level last")
-RESOURCE = _record("quantum mark", "free", "head tail working ranked preemptive")
+RESOURCE = _record("quantum mark speed weights progress server_time updated", "free jobs", "head tail working ranked preemptive")
 JOB = _record("time since", "order", "at meter link")
 DETAIL = _record(
     "rank work quantum origin needed quorum",
@@ -39,6 +39,7 @@ STATE = _record(
 # A step's op is its class's name in capitals. An Acquire of a plain FIFO resource is one op, and any other is CONTEND.
 HOLD, ACQUIRE, RELEASE, CHOOSE, SPAWN, STOP, BEGIN, END, TALLY, CALL, REPLY = range(11)
 CONTEND, DRAW, WORK, FORWARD, RALLY, FORK, JOIN, PAUSE, WHEN, FLAG, REPEAT, FAIL = range(11, 23)
+SHARE, PACE, ROTATE, LEAST = range(23, 27)
 
 # Why the loop returned to Python.
 REACHED, PAUSED, NEEDS_DRAWS, NEEDS_JOBS, FAILED = range(5)
@@ -55,7 +56,7 @@ class Machine(NamedTuple):
     meters: Any
     resources: Any
     histograms: Any  # by meter
-    table: Any  # the histograms' edges
+    table: Any  # the histograms' edges, and load-dependent speeds
     jobs: Any
     details: Any  # what only some steps need of a job, kept apart so that many jobs fit the cache
     marks: Any  # by job and slot

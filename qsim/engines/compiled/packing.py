@@ -16,20 +16,21 @@ PLENTY = 2**62  # stands for infinitely many units
 
 
 def pack(plan: Plan) -> Machine:
-    steps, branches = _steps(plan)
+    table: list[float] = []
+    steps, branches = _steps(plan, table)
     block = min(max(ALL_BLOCKS // max(len(plan.streams), 1), 32), BLOCK)
     streams = np.zeros(len(plan.streams), layout.STREAM)
     streams["start"] = streams["next"] = streams["end"] = np.arange(len(streams)) * block
     streams["meter"] = [stream.meter for stream in plan.streams]
     meters = np.zeros(len(plan.meters), layout.METER)
     meters["level"][list(plan.levels)] = list(plan.levels.values())
-    table: list[float] = []
     histograms = np.zeros(len(plan.meters), layout.HISTOGRAM)
     for meter, (edges, first) in plan.histograms.items():
         histograms[meter] = (first, len(table), len(table) + len(edges))
         table += edges
     resources = np.zeros(len(plan.resources), layout.RESOURCE)
     resources["free"] = [min(resource.capacity, PLENTY) for resource in plan.resources]
+    resources["speed"] = 1.0
     for name in ("quantum", "ranked", "preemptive"):
         resources[name] = [getattr(resource, name) for resource in plan.resources]
 
@@ -73,7 +74,7 @@ def _longer(array: Any, length: int) -> Any:
     return longer
 
 
-def _steps(plan: Plan) -> tuple[Any, Any]:
+def _steps(plan: Plan, table: list[float]) -> tuple[Any, Any]:
     names = layout.STEP.names or ()
     rows: list[tuple[Any, ...]] = []
     branches: list[tuple[float, int, int]] = []
@@ -84,6 +85,9 @@ def _steps(plan: Plan) -> tuple[Any, Any]:
             resource = plan.resources[step.resource]
             if resource.ranked or resource.quantum < np.inf or step.front:
                 values["op"] = layout.CONTEND
+        if "table" in values:
+            values["first"], values["last"] = len(table), len(table) + len(values["table"]) - 1
+            table += values["table"]
         if "branches" in values:
             values["first"] = len(branches)
             branches += [(branch.chance, branch.target, branch.meter) for branch in values["branches"]]

@@ -1,11 +1,12 @@
 """The steps that most plans have few of."""
 
+import math
 from typing import Any
 
 from qsim.engines.compiled import layout as op
-from qsim.engines.compiled import resources, spans
+from qsim.engines.compiled import resources, sharing, spans
 from qsim.engines.compiled.layout import BLOCKED, GO_ON, Machine, inlined
-from qsim.engines.compiled.parts import draw, dry, new_job, request_of, wake
+from qsim.engines.compiled.parts import draw, dry, new_job, next_draw, request_of, wake
 from qsim.plan.steps import JOIN, Test
 
 
@@ -26,6 +27,15 @@ def rare_step(m: Machine, job: int, at: int, step: Any, now: float) -> int:
         detail.work = draw(m, step.stream)
     elif kind == op.WORK:
         return resources.work(m, job, at, step, now)
+    elif kind == op.SHARE or kind == op.PACE:  # noqa: SIM109
+        return sharing.share(m, job, at, step, now)
+    elif kind == op.ROTATE:
+        m.jobs[job].at = m.branches[step.first + step.other].target
+        step.other = step.other + 1 if step.first + step.other < step.last else 0
+    elif kind == op.LEAST:
+        if dry(m, step.stream):
+            return op.NEEDS_DRAWS
+        m.jobs[job].at = _least(m, step)
     elif kind == op.TALLY:
         spans.tally(m, step.meter, step.value, now)
     elif kind == op.REPEAT:
@@ -69,6 +79,21 @@ def _start(m: Machine, job: int, step: Any) -> None:
     elif step.op == op.FORK:
         detail.parent, detail.shared, detail.fork = job, request_of(m, job), m.details[job].forks
         m.details[job].running += 1
+
+
+@inlined
+def _least(m: Machine, step: Any) -> int:
+    lowest, equals = math.inf, 0
+    for branch in range(step.first, step.last + 1):
+        level = m.meters[m.branches[branch].meter].level
+        equals = 1 if level < lowest else equals + (level == lowest)
+        lowest = min(level, lowest)
+    skip = int(next_draw(m, step.stream) * equals)
+    for branch in range(step.first, step.last + 1):
+        skip -= m.meters[m.branches[branch].meter].level == lowest
+        if skip < 0:
+            return m.branches[branch].target
+    return m.branches[step.last].target
 
 
 @inlined

@@ -1,6 +1,7 @@
 """Each job is a SimPy process that follows the plan's steps."""
 
-from collections.abc import Generator
+import itertools
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import simpy
@@ -9,6 +10,7 @@ from qsim.engines.base import CROWDED
 from qsim.engines.readable.meters import Meters
 from qsim.engines.readable.parts import Branches, Job, draws
 from qsim.engines.readable.resources import Pool
+from qsim.engines.readable.sharing import Shared
 from qsim.plan import steps
 from qsim.plan.builder import Plan
 from qsim.plan.draws import Floats
@@ -27,6 +29,8 @@ class SimpyEngine:
         self.alive = 0
         self.halted: int | None = None
         self.pools = [Pool(self.env, resource) for resource in plan.resources]
+        self.shared = [Shared(self.env, resource) for resource in plan.resources]
+        self.turns: dict[int, Iterator[steps.Branch]] = {}
         self.streams = [draws(stream, seed) for stream in plan.streams]
         self.meters = Meters(self.env, plan, tracing)
         self._most_alive = plan.population + plan.most_spawned
@@ -61,6 +65,13 @@ class SimpyEngine:
                     meters.leave(job)
                 case steps.Work():
                     yield from self.work(job, step)
+                case steps.Share():
+                    meters.enter(job, step.meter)
+                    if job.work > 0:
+                        used = yield from self.shared[step.resource].serve(job, step.value)
+                        meters[step.other].total += used
+                        self.events += 1
+                    meters.leave(job)
                 case steps.Call():
                     reply = env.event()
                     meters.enter(job, step.meter)
@@ -114,6 +125,15 @@ class SimpyEngine:
                 self.start(Job(job.customer, fork=job.forks[-1], shared=job.request), step.target)
             case steps.When():
                 return step.target if self.holds(job, step) else step.then
+            case steps.Pace():
+                jobs = int(self.meters[step.meter].level)
+                self.shared[step.resource].pace(step.table[min(max(jobs, 1), len(step.table)) - 1])
+            case steps.Rotate():
+                return next(self.turns.setdefault(id(step), itertools.cycle(step.branches))).target
+            case steps.Least():
+                lowest = min(self.meters[branch.meter].level for branch in step.branches)
+                equals = [branch for branch in step.branches if self.meters[branch.meter].level == lowest]
+                return equals[int(next(self.streams[step.stream]) * len(equals))].target
             case steps.Flag():
                 job.flag = bool(step.value)
             case steps.Repeat():

@@ -28,7 +28,9 @@ def as_layered(network: Network) -> Layered:
     server = identifier(station)
     tasks, entries = {}, {}
     for name, job_class in network.classes.items():
-        if job_class.think.mean and job_class.think.scv != 1:
+        if job_class.service[station].dist or job_class.after(station).dist:
+            raise InputError(f"LQN times have only a mean and an scv, unlike those of {quote(name)}; give just those")
+        if job_class.think.mean and not job_class.think.is_exponential:
             raise InputError(f"LQN think times are exponential, unlike that of {quote(name)}; give it scv 1")
         client, entry = identifier(name), identifier(f"{station}_{name}")
         times = job_class.service[station], job_class.after(station)

@@ -10,7 +10,7 @@ from qsim.errors import InputError, quote
 from qsim.model import limits
 from qsim.model.layered.parts import Task
 from qsim.model.layered.work import BuildError, Precedence
-from qsim.model.routing import reachable
+from qsim.model.graphs import reachable
 
 
 @dataclass

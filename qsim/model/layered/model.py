@@ -15,7 +15,7 @@ from qsim.model.layered.graph import Graph
 from qsim.model.layered.parts import NONE, Entry, Processor, Task
 from qsim.model.layered.pragmas import Behaviour, behaviour
 from qsim.model.layered.work import Activity
-from qsim.model.routing import reachable
+from qsim.model.graphs import reachable
 
 
 class Piece(NamedTuple):

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from qsim.errors import quote
-from qsim.model.routing import reachable
+from qsim.model.graphs import reachable
 from qsim.plan.builder import Failure
 from qsim.plan.layered.sites import Sites
 

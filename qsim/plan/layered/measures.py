@@ -163,7 +163,9 @@ class _Measures:
         tail = max(1.0, *(piece.activity.scv for entry in task.entries for piece in model.pieces[entry]), 1.0)
         gap = tail * max(model.least_times[entry][1] for entry in task.entries) / task.size
         queues = routes[0].target.threads is not None
-        congestion = Congestion(gap, self.crowd, scaled(busy, 1 / task.size / task.replicas)) if queues else None
+        senders = {route.source.name: self.sites.width(route.source.name) * route.source.task.replicas for route in routes}
+        crowd = min(self.crowd, sum(senders.values()) if all(route.kind == "sync" for route in routes) else math.inf)
+        congestion = Congestion(gap, crowd, scaled(busy, 1 / task.size / task.replicas)) if queues else None
         for route in routes:
             self.call(route, congestion)
         names = [route.name for route in routes]
@@ -186,7 +188,7 @@ class _Measures:
                 (name, metric, scaled(terms, 1 / task.replicas))
                 for metric, terms in (("queue", area(*waits)), ("busy", busy))
             ]
-        if self.crowd == math.inf or task.size == math.inf:
+        if crowd == math.inf or task.size == math.inf:
             self.plan.unbounded.append((f"task {quote(name)}", area(*waits) if queues else busy))
 
     def call(self, route: Route, congestion: Congestion | None) -> None:

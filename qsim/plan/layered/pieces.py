@@ -2,7 +2,8 @@
 
 from qsim.model.layered.model import Link
 from qsim.model.layered.work import Activity
-from qsim.model.routing import reachable
+from qsim.model.distributions import distribution
+from qsim.model.graphs import reachable
 from qsim.model.times import Time
 from qsim.plan.layered.edges import wait_edges
 from qsim.plan.layered.sites import Route, Site, Sites
@@ -141,5 +142,5 @@ class Pieces:
 
 def _slice_time(site: Site, mean: float, scv: float) -> Time:
     if site.task.scheduling == "uniform":
-        return Time(mean, 1 / 3, "uniform")
-    return Time(mean, scv, "pareto" if site.task.scheduling == "burst" and scv else None)
+        return distribution("uniform", min=0, max=2 * mean)
+    return distribution("pareto", mean=mean, scv=scv) if site.task.scheduling == "burst" and scv and mean else Time(mean, scv)

@@ -1,0 +1,1 @@
+"""Approximate mean value analysis: what the network and layered solvers share."""

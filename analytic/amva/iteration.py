@@ -1,0 +1,51 @@
+"""Find waits that reproduce themselves."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from analytic.multiserver.cases import Floats
+
+MEMORY = 8
+TOLERANCE = 1e-10
+MOST = 3000
+# Tried in turn: (share of each step that is taken, whether to extrapolate, most iterations).
+SCHEDULE = ((0.8, True, 150), (0.3, True, 350), (0.3, False, 500), (0.1, True, 500), (0.05, False, MOST))
+
+
+def settle(
+    update: Callable[[Floats], Floats], start: Floats, scale: Floats, tolerance: float | None, most: int | None
+) -> tuple[Floats, int, bool]:
+    """Under-relaxed iteration with Anderson's extrapolation, on log(wait + scale). Returns the iterations too."""
+    floor = np.log(np.broadcast_to(scale, start.shape)).ravel()
+    best, least, count = np.log(start + scale).ravel(), np.inf, 0
+
+    def waits(logs: Floats) -> Floats:
+        return np.expm1(logs - floor).reshape(start.shape) * scale
+
+    for share, extrapolate, turns in SCHEDULE if start.size else ():
+        point, last = best, np.inf
+        points: list[Floats] = []
+        gaps: list[Floats] = []
+        for _ in range(min(turns, (most or MOST) - count)):
+            count += 1
+            gap = np.log(np.clip(update(waits(point)), 0, 1e100) + scale).ravel() - point
+            size = float(np.abs(gap).max())
+            if size < (tolerance or TOLERANCE):
+                return waits(point + gap), count, True
+            if not np.isfinite(size):
+                break
+            if size < least:
+                best, least = point, size
+            if size > 3 * last:  # the history has misled
+                points, gaps = [], []
+            points, gaps, last = [*points[-MEMORY:], point], [*gaps[-MEMORY:], gap], size
+            step = share * gap
+            if extrapolate and len(points) > 1:
+                changes = np.diff(gaps, axis=0)
+                normal = changes @ changes.T
+                weights = np.linalg.solve(normal + (1e-12 * normal.diagonal() + 1e-300) * np.eye(len(normal)), changes @ gap)
+                leap = step - weights @ (np.diff(points, axis=0) + share * changes)
+                step = leap if leap @ gap > 0 else step
+            point = np.maximum(point + step / max(np.abs(step).max() / 2, 1), floor)
+    return waits(best), count, not start.size

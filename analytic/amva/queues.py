@@ -1,0 +1,53 @@
+"""An arrival's wait from what it finds at a station."""
+
+import numpy as np
+from scipy import special
+
+from analytic.multiserver.cases import Floats
+
+TINY = 1e-300
+MANY = 1e9  # stands for the customers of an open chain
+
+
+def shares(rate: Floats, hold: Floats, residual: Floats, wait: Floats) -> Floats:
+    """A flow's part in the six sums that `arrival_wait` needs."""
+    busy, queued = rate * hold, rate * wait
+    return np.stack(np.broadcast_arrays(busy, queued, queued * hold, busy * residual, busy * hold, rate))
+
+
+def all_busy(busy: Floats, queued: Floats, servers: Floats, others: Floats) -> Floats:
+    """The chance that all servers are busy. It is exact for one class; above 1 it tells how far they are overloaded.
+
+    While a server is free, j of the other n customers are present with chance ∝ C(n, j) a^j, where flow balance gives
+    a = busy / (n − present). The mean number of idle servers sets the scale.
+    """
+    chance = np.array(busy / servers)
+    some = (servers > 1) & (chance < 1) & (busy > 0)
+    if some.any():
+        busy, queued, servers, others = (np.broadcast_to(each, some.shape)[some] for each in (busy, queued, servers, others))
+        load = busy / np.maximum(others - busy - queued, 1e-9 * busy)
+        share = load / (1 + load)
+        # The chance that at most m − 1 are present, and their mean number given that, in a binomial.
+        beyond = np.maximum(others - servers + 1, TINY)
+        below = special.betainc(beyond, servers, 1 - share)
+        mean = others * share * special.betainc(beyond, servers - 1, 1 - share) / np.maximum(below, TINY)
+        mean = np.where(below > 1e-250, mean, servers - 1)
+        chance[some] = np.where(others > servers - 1, np.maximum(busy - mean, 0) / np.maximum(servers - mean, 1), 0)
+    return chance
+
+
+def arrival_wait(found: Floats, servers: Floats, others: Floats) -> tuple[Floats, Floats]:
+    """De Souza e Silva and Muntz's rule, and the chance that all servers are busy.
+
+    The wait is that chance times the time to the next departure, plus the work queued ahead over the servers. The time
+    to the next departure is averaged over the mixes of jobs in service by matching a gamma to their rates: for m servers
+    it is 1 / ((m − 1) / H + 1 / R), with H the mean holding time and R the mean residual. For one server this is the
+    usual mean value equation, with Pollaczek and Khinchine's residual.
+    """
+    busy, queued, work, left, length, rate = found
+    chance = all_busy(busy, queued, servers, others)
+    # In a crowd that is mostly here, an arrival comes just as a service starts, and so finds all of it left.
+    away = np.clip(1 - (busy + queued) / np.maximum(others, TINY), 0, 1)
+    residual = (length + away * (left - length)) / np.maximum(busy, TINY)
+    gap = residual / (1 + (servers - 1) * residual * rate / np.maximum(busy, TINY))
+    return chance * gap + work / servers, chance

@@ -1,0 +1,99 @@
+"""Bard-Schweitzer and Linearizer, with a choice of rule at FIFO multiservers."""
+
+import numpy as np
+
+from analytic.amva import queues
+from analytic.amva.iteration import settle
+from analytic.amva.populations import Populations
+from analytic.amva.rules import CONWAY, rule_step
+from analytic.multiserver.cases import Floats
+from analytic.multiserver.model import variability_ignored
+from analytic.multiserver.rules import Solver
+from analytic.networks.convolution import throughputs
+from analytic.networks.demands import Demands, not_product_form, refuse
+from analytic.networks.means import network_rows
+from analytic.solution import NOT_CONVERGED, Attempt, NotApplicable, Solution
+from qsim.errors import quote
+from qsim.model.network import Network
+
+QUICK_WORK, MOST_WORK = 3e5, 2e7  # numbers handled in one iteration
+
+
+def schweitzer(network: Network, how: Solver) -> Attempt:
+    return _approximate(network, how, linearizer=False)
+
+
+def linearizer(network: Network, how: Solver) -> Attempt:
+    return _approximate(network, how, linearizer=True)
+
+
+def _approximate(network: Network, how: Solver, *, linearizer: bool) -> Attempt:
+    refuse(network, "regions", "rates")
+    demands, rule = Demands(network), how.rule or CONWAY
+    chains = len(demands.chains)
+    work = len(demands.stations) * chains * (chains * (demands.closed.sum() + 1) if linearizer else 1)
+    if work > MOST_WORK:
+        raise NotApplicable("it has too many classes and stations together")
+    model = _Model(demands, rule, linearizer)
+    broken = [*not_product_form(network), *(variability_ignored(network, rule, model.ruled_names) if rule != CONWAY else ())]
+    for name in np.array(demands.stations)[model.multi & ~model.ruled] if rule != CONWAY else ():
+        broken.append(f"{rule} is for closed classes, so {CONWAY} is used at {quote(str(name))}")
+    # Pollaczek and Khinchine's formula.
+    lone = len(network.stations) == 1 and not demands.closed.any() and np.all(demands.servers == 1) and np.all(demands.visits == 1)
+    exact = bool(lone and not any("Poisson" in each or "replays" in each or "second" in each for each in broken) and _once(network))
+    return Attempt(lambda: model.solve(how), exact, () if exact else tuple(broken), work < QUICK_WORK, rule)
+
+
+def _once(network: Network) -> bool:
+    return all(len(chain.ways) == 2 and len(chain.moves(list(chain.ways)[1])) == 1 for chain in network.chains.values())
+
+
+class _Model:
+    """Arrays are indexed by [population, station, chain]."""
+
+    def __init__(self, demands: Demands, rule: str, linearizer: bool) -> None:
+        self.demands, self.rule = demands, rule
+        self.populations = Populations(demands.population, linearizer=linearizer)
+        self.visited = demands.visits > 0
+        self.multi = (demands.servers > 1) & ~demands.shared
+        self.ruled = self.multi & (demands.demand @ demands.rate == 0) & (rule != CONWAY)
+        self.ruled_names = [name for name, ruled in zip(demands.stations, self.ruled, strict=True) if ruled]
+        crowd = self.populations.left * np.where(demands.closed, 1, queues.MANY)
+        self.others = np.einsum("lcr,mr->lmc", crowd, self.visited.astype(float))
+        self.others += (demands.servers * demands.after.any(axis=1))[:, None] * (demands.servers[:, None] > 1)
+
+    def solve(self, how: Solver) -> Solution:
+        demands = self.demands
+        scale = np.maximum(demands.hold.max(axis=1, keepdims=True, initial=0), 1e-200) * 0.1
+        start = np.zeros((len(self.populations.sizes), *demands.hold.shape))
+        wait, iterations, converged = settle(self._update, start, scale, how.tolerance, how.max_iterations)
+        rows = network_rows(demands.network, demands.means(throughputs(demands, wait[0]), wait[0]))
+        return Solution(rows, iterations, None if converged else NOT_CONVERGED)
+
+    def _update(self, wait: Floats) -> Floats:
+        demands, sizes = self.demands, self.populations.sizes
+        cycle = demands.delay + (demands.visits * (wait + demands.service)).sum(axis=1)
+        rate = demands.visits * np.where(demands.closed, 1 / np.maximum(cycle, 1e-300), demands.rate)[:, None, :]
+        found = self._found(queues.shares(rate, demands.hold, demands.residual, wait))
+        if demands.after.any():  # a customer may come back to find its own second phase
+            away = np.maximum(1 / np.maximum(rate, 1e-300) - wait - demands.service, 0)
+            own = demands.closed * demands.after / np.maximum(demands.after + away, 1e-300)
+            found += queues.shares(own / np.maximum(demands.after, 1e-300), demands.after, demands.after, 0 * own)
+        servers = demands.servers[:, None]
+        queued, chance = queues.arrival_wait(found, servers, self.others)
+        new = np.where(demands.shared[:, None], demands.service * (chance + found[1]) / servers, queued)
+        if self.ruled.any():
+            shape = (len(sizes), int(self.ruled.sum()), len(demands.chains))
+            given = (sizes[:, None, :], (rate * sizes[:, None, :])[:, self.ruled], demands.service[self.ruled], demands.after[self.ruled], wait[:, self.ruled])
+            flat = (np.broadcast_to(each, shape).reshape(-1, shape[2]) for each in given)
+            new[:, self.ruled] = rule_step(self.rule, np.tile(demands.servers[self.ruled], len(sizes)), *flat).reshape(shape)
+        return new * self.visited
+
+    def _found(self, shares: Floats) -> Floats:
+        """The sums that each chain's arrivals find at each station."""
+        populations = self.populations
+        found = shares @ populations.left.transpose(0, 2, 1)
+        if populations.linearizer:
+            change = shares[:, populations.without] - shares[:, :1]  # [sum, arriving chain, station, chain]
+            found += (change @ populations.left.transpose(1, 2, 0)).transpose(0, 3, 2, 1)
+        return np.maximum(found, 0)

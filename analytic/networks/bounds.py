@@ -1,0 +1,32 @@
+"""Asymptotic bounds on each closed chain's throughput."""
+
+import numpy as np
+
+from analytic.networks.demands import Demands, refuse
+from analytic.solution import Attempt, Solution
+from qsim.model.network import Network
+from qsim.results import Row
+
+
+def bounds(network: Network) -> Attempt:
+    refuse(network, "regions", "rates", "open", "second phases")
+    return Attempt(lambda: Solution(_rows(Demands(network))))
+
+
+def _rows(demands: Demands) -> list[Row]:
+    """At best nobody waits, or a station is always busy. At worst every visit finds all the other customers there."""
+    network, servers = demands.network, demands.servers[:, None]
+    alone = demands.delay + demands.demand.sum(axis=0)
+    busiest = (demands.demand / servers).max(axis=0, initial=0)
+    upper = demands.population / np.maximum(alone, demands.population * busiest)
+    longest = [max(network.classes[name].service[at].longest_left for name in network.visitors[at]) for at in demands.stations]
+    others = ((demands.visits > 0) @ demands.population - 1)[:, None]
+    each = np.where(demands.shared[:, None], demands.service, np.array(longest).reshape(-1, 1))
+    lower = demands.population / (alone + (demands.visits * each * others / servers).sum(axis=0))
+    rows = []
+    for column, chain in enumerate(network.chains.values()):
+        think = sum(network.visits.get((None, name), 0) * network.classes[name].think.mean for name in chain.classes)
+        values = {"throughput_lower": lower[column], "throughput_upper": upper[column]}
+        values |= {"response_lower": chain.population / upper[column] - think, "response_upper": chain.population / lower[column] - think}
+        rows += [Row("class" if len(chain.classes) == 1 else "chain", chain.name, chain.name, key, float(value)) for key, value in values.items()]
+    return rows

@@ -1,0 +1,144 @@
+"""The population-mix approximation for finite capacity regions (Anselmi, Casale and Cremonesi).
+
+Each region becomes one load-dependent station. When more than B customers are at it, those inside are taken to have
+the same mix of classes as all of them.
+"""
+
+import numpy as np
+from scipy import fft, optimize, special
+
+from analytic.multiserver.cases import Floats
+from analytic.networks import lattice
+from analytic.networks.convolution import QUICK_WORK, Parts, cost, lattice_shape
+from analytic.networks.demands import Demands, not_product_form, refuse
+from analytic.networks.means import Means, network_rows
+from analytic.solution import Attempt, NotApplicable, Solution
+from qsim.errors import quote
+from qsim.model.network import Network
+
+MOST_PADDED = 4e7
+
+
+def population_mix(network: Network) -> Attempt:
+    refuse(network, "open", "second phases")
+    if not network.regions:
+        raise NotApplicable("it is for networks with regions")
+    for name, region in network.regions.items():
+        if region.class_capacity:
+            raise NotApplicable(f"it does not handle the limits by class of the region {quote(name)}")
+        if any(len(network.regions_at[station]) > 1 for station in region.stations):
+            raise NotApplicable(f"it does not handle nested regions, such as {quote(name)}")
+    demands = Demands(network)
+    shape = lattice_shape(demands)
+    if (padded := np.prod(2.0 * np.array(shape))) > MOST_PADDED:
+        raise NotApplicable("its classes have too many combinations of populations")
+    return Attempt(lambda: _solve(demands, shape), False, not_product_form(network), cost(demands, shape) + 30 * padded < QUICK_WORK)
+
+
+class _Region:
+    def __init__(self, name: str, parts: Parts) -> None:
+        demands, shape = parts.demands, parts.shape
+        network, spec = demands.network, demands.network.regions[name]
+        self.name, self.tilt = name, np.zeros(shape)
+        self.rows = [row for row, station in enumerate(demands.stations) if station in spec.stations]
+        self.delay = np.zeros(len(shape))
+        for station in set(spec.stations) - set(demands.stations):
+            for each in network.visitors[station]:
+                self.delay[demands.column[network.chain_of[each].name]] += network.visits[station, each] * network.classes[each].service[station].mean
+        self.alone = lattice.with_all(lattice.poisson(self.delay, shape), [parts.queues[row] for row in self.rows])
+        # A chain that spends no time here is never here.
+        self.possible = np.isfinite(self.alone)
+        present = np.indices(shape)
+        self.inside = present * np.minimum(spec.capacity / np.maximum(present.sum(axis=0), 1), 1)
+        self.nearest = np.floor(self.inside + 0.5).astype(int)
+        self.factor = np.where(self.possible, self._border_paths(present), -np.inf)
+
+    def _rate(self, axis: int) -> Floats:
+        """log μ_r(n): the throughput at the nearest whole mix t, scaled to the true one."""
+        whole = self.nearest.copy()
+        whole[axis] = np.maximum(whole[axis], 1)
+        logs = np.where(self.possible, self.alone, 0)
+        throughput = (lattice.shifted(logs, axis) - logs)[tuple(whole)]
+        return throughput + np.log(np.where(self.inside[axis] > 0, self.inside[axis], 1) / whole[axis])
+
+    def _border_paths(self, present: Floats) -> Floats:
+        """F(n) = F(n − e_r) / μ_r(n), averaged over the paths that empty one class at a time."""
+        emptied = [-np.cumsum(np.where(some > 0, self._rate(axis), 0), axis=axis) for axis, some in enumerate(present)]
+        classes = (present > 0).sum(axis=0)
+        logs = np.zeros(classes.shape)
+        for count in range(1, len(present) + 1):
+            paths = [np.where(some > 0, logs.take([0], axis) + emptied[axis], -np.inf) for axis, some in enumerate(present)]
+            logs = np.where(classes == count, np.logaddexp.reduce(paths, axis=0) - np.log(count), logs)
+        return logs
+
+    def joined(self, logs: Floats) -> Floats:
+        """Convolve by FFT. The tilt moves the weight to the populations that matter, out of reach of rounding."""
+        if np.isfinite(logs).sum() == 1:
+            return self.factor
+        tilted = [each + self.tilt for each in (logs, self.factor)]
+        size = [fft.next_fast_len(2 * length - 1, real=True) for length in logs.shape]
+        first, second = (fft.rfftn(np.exp(each - each.max()), size) for each in tilted)
+        product = fft.irfftn(first * second, size)[tuple(map(slice, logs.shape))]
+        return np.log(np.maximum(product, 1e-300)) + sum(each.max() for each in tilted) - self.tilt
+
+
+def _tilt(factors: list[Floats], start: Floats) -> Floats:
+    """n · θ, for the θ at which the parts' mean populations add up to the whole."""
+    present = np.indices(factors[0].shape).reshape(len(start), -1)
+    flat, whole = np.reshape(factors, (len(factors), -1)), present[:, -1] - 0.25
+
+    def objective(theta: Floats) -> tuple[float, Floats]:
+        logs = flat + theta @ present
+        sums = special.logsumexp(logs, axis=1, keepdims=True)
+        return float(sums.sum() - theta @ whole), present @ np.exp(logs - sums).sum(axis=0) - whole
+
+    return (optimize.minimize(objective, start, jac=True, tol=0.02).x @ present).reshape(factors[0].shape)
+
+
+def _solve(demands: Demands, shape: tuple[int, ...]) -> Solution:
+    network, parts = demands.network, Parts(demands, shape)
+    regions = [_Region(name, parts) for name in network.regions]
+    free = [row for row in range(len(demands.stations)) if not network.regions_at[demands.stations[row]]]
+    queues, delay = [parts.queues[row] for row in free], np.maximum(demands.delay - sum(each.delay for each in regions), 0)
+    rest = lattice.with_all(lattice.poisson(delay, shape), queues)
+    tilt = _tilt([rest, *(each.factor for each in regions)], -np.log(demands.delay + demands.demand.sum(axis=0)))
+    for region in regions:
+        region.tilt = tilt
+    for row, others in zip(free, lattice.without_each(lattice.with_all(lattice.poisson(delay, shape), regions), queues) if free else (), strict=True):
+        parts.measure(row, others)
+    full = lattice.fewer(shape, None)
+    shares = []
+    for region, others in zip(regions, lattice.without_each(rest, regions), strict=True):
+        shares.append(lattice.split(region.factor, others, full))
+        whole = region.joined(others)
+    throughput = np.exp([whole[lattice.fewer(shape, axis)] - whole[full] for axis in range(len(shape))])
+    outside = {}
+    for region, chances in zip(regions, shares, strict=True):
+        for column, time in enumerate(_inside(region, parts, chances, throughput)):
+            classes = network.chains[demands.chains[column]].classes
+            entries = sum(network.entries.get((region.name, name), 0.0) for name in classes)
+            outside |= {(region.name, name): float(time) / (entries or 1) for name in classes}
+    means = demands.means(throughput, parts.wait, parts.stretch)
+    return Solution(network_rows(network, Means(means.throughput, means.wait, means.service, outside)))
+
+
+def _inside(region: _Region, parts: Parts, chances: Floats, throughput: Floats) -> Floats:
+    """Share out a region's time among its stations, and return each chain's time outside it in a cycle."""
+    demands, shape, rows = parts.demands, parts.shape, region.rows
+    mixes = np.zeros(shape)
+    np.add.at(mixes, tuple(region.nearest), chances)
+    weights = lattice.log(mixes) - np.where(region.possible, region.alone, 0)
+    most = int(region.nearest.sum(axis=0).max())
+    box = tuple(slice(min(most + 1, size)) for size in shape)
+    queues = [lattice.Queue(parts.queues[row].demands, parts.queues[row].speeds, weights[box].shape) for row in rows]
+    for row, queue, others in zip(rows, queues, lattice.without_each(lattice.poisson(region.delay, weights[box].shape), queues), strict=True):
+        columns = np.flatnonzero(demands.demand[row]).tolist()
+        logs = np.array([[special.logsumexp(lattice.shifted(term, axis) + weights[box]) for axis in columns] for term in queue.holding(others, most - 1)])
+        for column, found in zip(columns, logs.T, strict=True):
+            if np.isfinite(found).any():
+                parts.set_times(row, column, special.softmax(found))
+    whole, within = (np.tensordot(each, chances, len(shape)) / throughput for each in (np.indices(shape), region.inside))
+    served = region.delay + (demands.demand * parts.stretch)[rows].sum(axis=0)
+    waited = (demands.visits * parts.wait)[rows].sum(axis=0)
+    parts.wait[rows] *= np.maximum(within - served, 0) / np.where(waited > 1e-12 * served, waited, np.inf)
+    return np.maximum(whole - served - (demands.visits * parts.wait)[rows].sum(axis=0), 0)

@@ -1,0 +1,1 @@
+"""Tandem queues with nested sessions."""

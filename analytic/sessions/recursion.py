@@ -1,0 +1,61 @@
+"""The recursion of Hristov, Bosman, van der Mei and Bhulai (2018), and three rules that guess the bottleneck.
+
+Layer i has c_i sessions of rate μ_i. T(i, j) is the throughput of the layers from i on while they hold j customers.
+It comes from a birth-death chain on k, the number below layer i, with up rate (j − k) μ_i and down rate T(i + 1, k).
+Rates are arrays [case, layer].
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.multiserver.cases import Floats
+
+NUDGE = 1e-4
+
+
+class Layers(NamedTuple):
+    """Each array is [case, layer]."""
+
+    capacity: Floats  # T(i, c_i); the first is the throughput
+    held: Floats  # the mean number of sessions held
+    serving: Floats  # the mean number in their own service
+
+
+def recursion(sessions: Sequence[int], rates: Floats, *, utilizations: bool = True) -> Layers:
+    cases = len(rates)
+    capacity = np.zeros(rates.shape)
+    throughput, held = np.full((cases, 1), np.inf), np.zeros((cases, 1, 0))  # below the last layer, by customers there
+    for layer in reversed(range(len(sessions))):
+        most, rate = sessions[layer], rates[:, layer, None]
+        own, owned = np.zeros((cases, most + 1)), np.zeros((cases, most + 1, held.shape[2] + 1))
+        for present in range(1, most + 1) if layer else [most]:
+            below = np.minimum(np.arange(present + 1), throughput.shape[1] - 1)
+            chances = np.eye(1, present + 1)
+            if layer < len(sessions) - 1:
+                logs = np.cumsum(np.log(np.arange(present, 0, -1) * rate / throughput[:, below[1:]]), axis=1)
+                logs = np.pad(logs, ((0, 0), (1, 0)))
+                chances = np.exp(logs - logs.max(axis=1, keepdims=True))
+                chances /= chances.sum(axis=1, keepdims=True)
+            own[:, present] = chances @ np.arange(present, -1, -1) * rate[:, 0]
+            if utilizations:
+                owned[:, present, 0] = present
+                owned[:, present, 1:] = (chances[:, None, :] @ held[:, below])[:, 0]
+        throughput, held, capacity[:, layer] = own, owned, own[:, -1]
+    return Layers(capacity, held[:, -1], capacity[:, :1] / rates)
+
+
+def gains(sessions: Sequence[int], rates: Floats) -> Floats:
+    """The throughput with each layer's rate in turn raised by 0.01%. The bottleneck is where it is greatest."""
+    nudged = (rates * (1 + NUDGE * one) for one in np.eye(len(sessions)))
+    return np.column_stack([recursion(sessions, each, utilizations=False).capacity[:, 0] for each in nudged])
+
+
+def rules(sessions: Sequence[int], rates: Floats, layers: Layers) -> dict[str, Floats]:
+    """Each layer's score. The guess is the least `eff`, the least `slowest_server`, or the greatest `bstrength`."""
+    speed, normal = rates * sessions, layers.held / sessions
+    unhindered = sessions / np.cumsum(1 / rates[:, ::-1], axis=1)[:, ::-1]
+    highest_below = np.maximum.accumulate(normal[:, :0:-1], axis=1)[:, ::-1]
+    strength = np.column_stack([normal[:, :-1] / highest_below, np.full(len(rates), np.nan)])
+    return {"eff": speed * layers.capacity / unhindered, "slowest_server": speed, "bstrength": strength}

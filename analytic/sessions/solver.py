@@ -1,0 +1,84 @@
+"""Nested sessions by the recursion, or exactly."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from analytic.multiserver.cases import Floats
+from analytic.sessions.recursion import recursion
+from analytic.solution import Attempt, NotApplicable, Solution
+from qsim.model import limits
+from qsim.model.layered.model import Layered
+from qsim.model.layered.sessions import as_sessions
+from qsim.model.network import ALL
+from qsim.results import Row
+
+MOST_WORK = 1e9
+
+
+def _shape(model: Layered) -> tuple[list[str], list[int], list[float]]:
+    if not (found := as_sessions(model)):
+        raise NotApplicable("for a layered model, it needs a tandem of nested sessions, as qsim.nested_sessions makes")
+    names, counts, rates = found
+    return names, np.minimum.accumulate(counts).tolist(), rates  # no layer can hold more than the one above
+
+
+def nested(model: Layered) -> Attempt:
+    names, sessions, rates = _shape(model)
+    if (work := sum(count**2 for count in sessions[1:]) * len(sessions)) > MOST_WORK:
+        raise NotApplicable("it has too many sessions")
+
+    def run() -> Solution:
+        layers = recursion(sessions, np.array([rates]))
+        return Solution(_rows(model, names, float(layers.capacity[0, 0]), layers.held[0], rates))
+
+    return Attempt(run, len(sessions) <= 2, quick=work < 1e7)
+
+
+def nested_exactly(model: Layered) -> Attempt:
+    names, sessions, rates = _shape(model)
+    ways = np.eye(1, sessions[0] + 1, sessions[0])[0]  # by the number that have reached a layer
+    for count in sessions[:-1]:
+        ways = np.minimum(np.cumsum(ways[::-1])[::-1][: count + 1], 1e30)
+    if ways.sum() > limits.MARKOV_STATES:
+        raise NotApplicable(f"its Markov chain has more than {limits.MARKOV_STATES:,} states")
+
+    def run() -> Solution:
+        held = _held(sessions, rates)
+        return Solution(_rows(model, names, float(held[-1] * rates[-1]), held, rates))
+
+    return Attempt(run, True, quick=ways.sum() < 20_000)
+
+
+def _held(sessions: Sequence[int], rates: Sequence[float]) -> Floats:
+    """A state counts the customers that have reached each layer, whether they have a session there yet or not."""
+    from analytic.markov.stationary import stationary
+
+    states = [(sessions[0], *[0] * (len(sessions) - 1))]
+    number, moves = {states[0]: 0}, []
+    for source, state in enumerate(states):
+        for layer, (reached, passed) in enumerate(zip(state, (*state[1:], 0), strict=True)):
+            if serving := min(reached, sessions[layer]) - passed:
+                done = layer == len(state) - 1
+                following = (state[0], *(count - 1 for count in state[1:])) if done else (*state[: layer + 1], passed + 1, *state[layer + 2 :])
+                if number.setdefault(following, len(states)) == len(states):
+                    states.append(following)
+                moves.append((source, number[following], serving * rates[layer]))
+    sources, targets, speeds = zip(*moves, strict=True)
+    return stationary(sources, targets, speeds, len(states)) @ np.minimum(states, sessions)
+
+
+def _rows(model: Layered, names: list[str], throughput: float, held: Floats, rates: Sequence[float]) -> list[Row]:
+    rows = []
+    for layer, name in enumerate(names):
+        [entry], size, busy = model.tasks[name].entries, model.tasks[name].size, float(held[layer])
+        metrics = {"throughput": throughput, "utilization": busy, "normal_utilization": busy / size}
+        metrics["effective_utilization"] = throughput / rates[layer] / size
+        if layer:
+            response = held[layer - 1] / throughput - 1 / rates[layer - 1]
+            metrics |= {"wait": max(response - busy / throughput, 0.0), "response": response}
+        rows += [Row("task", name, ALL, metric, float(value)) for metric, value in metrics.items() if math.isfinite(value)]
+        own = {"throughput": throughput, "utilization": busy, "phase1_time": busy / throughput}
+        rows += [Row("entry", entry, ALL, metric, value) for metric, value in own.items()]
+    return sorted(rows, key=lambda row: row.kind != "task")

@@ -1,0 +1,72 @@
+"""Processor sharing, and servers whose speed depends on the load."""
+
+from bisect import insort
+from collections.abc import Generator
+from typing import Any
+
+import simpy
+
+from qsim.engines.readable.parts import Job
+from qsim.plan.builder import Resource
+from qsim.plan.steps import TICK
+
+
+class Shared:
+    """Jobs that all progress at once, each in proportion to its weight.
+
+    `progress` is the work done so far for a unit of weight, so a job's place in the order of finishing never changes.
+    Only the first in that order waits for a timer.
+    """
+
+    def __init__(self, env: simpy.Environment, resource: Resource) -> None:
+        self.env = env
+        self.servers = resource.capacity
+        self.speed = 1.0
+        self.weights = self.progress = self.server_time = self.updated = 0.0
+        self.jobs: list[Job] = []  # by `rank`: the progress at which each is done
+        self.timer: tuple[Job, simpy.Event] | None = None
+
+    def serve(self, job: Job, weight: float) -> Generator[simpy.Event, Any, float]:
+        """Do the job's work, and return the server time that it got."""
+        self._update()
+        job.rank, start = self.progress + job.work / weight, self.server_time
+        insort(self.jobs, job, key=lambda each: each.rank)
+        self.weights += weight
+        self._retime()
+        while True:
+            try:
+                yield self.timer[1] if self.timer and self.timer[0] is job else self.env.event()
+                break
+            except simpy.Interrupt:
+                pass  # the timer has changed
+        self.timer = None
+        self._update()
+        used = weight * (self.server_time - start)
+        self.jobs.pop(0)
+        self.weights -= weight
+        self._retime()
+        return used
+
+    def pace(self, speed: float) -> None:
+        self._update()
+        self.speed = speed
+        self._retime()
+
+    def _update(self) -> None:
+        if self.jobs:
+            gained = (self.env.now - self.updated) * min(len(self.jobs), self.servers) / self.weights
+            self.server_time += gained
+            self.progress += gained * self.speed
+        else:
+            self.weights = self.progress = self.server_time = 0.0
+        self.updated = self.env.now
+
+    def _retime(self) -> None:
+        if not self.jobs:
+            return
+        first = self.jobs[0]
+        left = (first.rank - self.progress) * self.weights / (min(len(self.jobs), self.servers) * self.speed)
+        for job in dict.fromkeys([self.timer[0], first] if self.timer else [first]):
+            if job.process is not self.env.active_process:
+                job.process.interrupt()
+        self.timer = first, self.env.timeout(max(left, self.env.now * TICK))

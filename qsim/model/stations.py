@@ -1,0 +1,172 @@
+"""The parts of a network, each checked on its own: stations, classes and regions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from frozendict import frozendict
+
+from qsim.errors import InputError, quote
+from qsim.model import checks, limits
+from qsim.model.distributions import as_time
+from qsim.model.times import NO_TIME, Time
+
+DISCIPLINES = ("fifo", "lcfs", "random", "sjf", "priority", "ps", "lcfs-pr", "priority-pr")
+PREEMPTIVE = ("lcfs-pr", "priority-pr")
+SPELLINGS = {"fcfs": "fifo", "lifo": "lcfs", "siro": "random", "hol": "priority", "dps": "ps"}
+SPELLINGS |= {f"{base}{end}": f"{base}-pr" for base in ("lcfs", "priority") for end in ("_pr", "pr", "-preemptive", "_preemptive")}
+POLICIES = ("round_robin", "shortest_queue")
+
+
+@dataclass(frozen=True, init=False)
+class Station:
+    """A queue with `servers` servers; `"inf"` of them make a pure delay.
+
+    Open arrivals that find `capacity` jobs present are lost. With n jobs present every server works at `rates[n - 1]`
+    times its normal speed, and the last rate holds from there on.
+    """
+
+    servers: float
+    discipline: str
+    capacity: int | None
+    rates: tuple[float, ...] | None
+
+    def __init__(
+        self, servers: float | str = 1, discipline: str = "fifo", *, capacity: int | None = None, rates: Sequence[float] | None = None
+    ) -> None:
+        speeds = None if rates is None else tuple(checks.number(rate, "rates", positive=True) for rate in checks.items(rates, "rates"))
+        checks.settle(
+            self,
+            servers=checks.capacity(servers, "servers"),
+            discipline=checks.keyword(discipline, "discipline", DISCIPLINES, "discipline", also=SPELLINGS),
+            capacity=None if capacity is None else checks.whole(capacity, "capacity"),
+            rates=speeds,
+        )
+        if speeds == ():
+            raise InputError("is empty; give the speed with one job present, then with two, and so on", "rates")
+        if speeds and self.discipline in PREEMPTIVE:
+            raise InputError(f"cannot be combined with the discipline {self.discipline}; drop one", "rates")
+
+    @property
+    def is_delay(self) -> bool:
+        return self.servers == math.inf
+
+
+@dataclass(frozen=True, init=False)
+class JobClass:
+    """Customers who behave alike. A closed `population` thinks, makes one cycle through the stations, and repeats.
+    An open class has an `arrival_rate` (Poisson) or an `interarrival` time, and leaves after one cycle.
+
+    A time is a number (the mean of an exponential), a `Time`, or a table as in a model file. `service` and
+    `second_phase` map station names to times. A cycle follows `route` in order, or the probabilities in `routing`.
+    `switch` gives, for a station, the chances of leaving it as another class. `priority` (higher first) and `weight`
+    matter at stations whose discipline is a priority or ps.
+    """
+
+    population: int | None
+    arrival_rate: float | None
+    interarrival: Time | None
+    think: Time
+    service: Mapping[str, Time]
+    second_phase: Mapping[str, Time]
+    route: tuple[str, ...] | None
+    routing: Mapping[str, Mapping[str, Any]] | None
+    switch: Mapping[str, Mapping[str, float]]
+    priority: int | None
+    weight: float | None
+
+    def __init__(
+        self,
+        *,
+        service: Mapping[str, Any],
+        population: int | None = None,
+        arrival_rate: float | None = None,
+        interarrival: Any = None,
+        think: Any = 0.0,
+        second_phase: Mapping[str, Any] | None = None,
+        route: Sequence[str] | None = None,
+        routing: Mapping[str, Mapping[str, Any]] | None = None,
+        switch: Mapping[str, Mapping[str, float]] | None = None,
+        priority: int | None = None,
+        weight: float | None = None,
+    ) -> None:
+        for rivals in ({"route": route, "routing": routing}, {"population": population, "arrival_rate": arrival_rate, "interarrival": interarrival}):
+            if len(given := [key for key, value in rivals.items() if value is not None]) > 1:
+                raise InputError(f"has both {quote(given[0])} and {quote(given[1])}; keep one")
+        checks.settle(
+            self,
+            population=None if population is None else checks.whole(population, "population", least=0, most=limits.POPULATION),
+            arrival_rate=None if arrival_rate is None else checks.number(arrival_rate, "arrival_rate", positive=True),
+            interarrival=None if interarrival is None else as_time(interarrival, "interarrival"),
+            think=as_time(think, "think"),
+            service=_times(service, "service"),
+            second_phase=_times({} if second_phase is None else second_phase, "second_phase"),
+            route=None if route is None else tuple(checks.name(stop, "route") for stop in checks.items(route, "route")),
+            routing=None if routing is None else _rows(routing, "routing"),
+            switch=_rows({} if switch is None else switch, "switch"),
+            priority=None if priority is None else checks.whole(priority, "priority", least=0),
+            weight=None if weight is None else checks.number(weight, "weight", positive=True, most=1e9),
+        )
+        if self.interarrival and not self.interarrival.mean:
+            raise InputError("must be above 0", "interarrival")
+        if self.route == ():
+            raise InputError("is empty; name at least one station", "route")
+
+    @property
+    def arrivals(self) -> Time | None:
+        """The time between arrivals, for an open class."""
+        return Time(1 / self.arrival_rate) if self.arrival_rate else self.interarrival
+
+    def after(self, station: str) -> Time:
+        """The second phase at a station; no time if it has none."""
+        return self.second_phase.get(station, NO_TIME)
+
+
+def _times(value: Any, key: str) -> Mapping[str, Time]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"must give a time for each station, as in {{ app = 0.4 }}, not {quote(value)}", key)
+    return frozendict({name: as_time(time, key, name) for name, time in checks.table(value, key).items()})
+
+
+def _rows(value: Any, key: str) -> Mapping[str, Mapping[str, Any]]:
+    """Chances by source and target. A row of `routing` may instead be one policy with a list of stations."""
+    rows = {}
+    for source, given in checks.table(value, key).items():
+        row = dict(checks.table(given, key, source))
+        if key == "routing" and len(row) == 1 and isinstance(*row.values(), list | tuple):  # type: ignore[call-arg]
+            [(policy, targets)] = row.items()
+            row = {checks.keyword(policy.replace("-", "_"), "policy", POLICIES, key, source): checks.names(targets, key, source)}
+            if not targets:
+                raise InputError("lists no station; name at least one", key, source)
+        else:
+            row = {target: checks.number(chance, key, source, target) for target, chance in row.items()}
+            rest = max(1 - math.fsum(row.values()), 0) if key == "switch" else 0  # the others keep their class
+            checks.probabilities([*row.values(), rest], key, source)
+        rows[source] = frozendict(row)
+    return frozendict(rows)
+
+
+@dataclass(frozen=True)
+class Region:
+    """Stations that together admit at most `capacity` customers, and `class_capacity[name]` of a class.
+
+    The others wait outside, in order of arrival.
+    """
+
+    stations: Sequence[str]
+    capacity: int | None = None
+    class_capacity: Mapping[str, int] = frozendict()
+
+    def __post_init__(self) -> None:
+        own = checks.table(self.class_capacity, "class_capacity")
+        checks.settle(
+            self,
+            stations=checks.names(self.stations, "stations"),
+            capacity=None if self.capacity is None else checks.whole(self.capacity, "capacity"),
+            class_capacity=frozendict({name: checks.whole(limit, "class_capacity", name) for name, limit in own.items()}),
+        )
+        if not self.stations:
+            raise InputError("is empty; name at least one station", "stations")
+        if self.capacity is None and not own:
+            raise InputError('has no limit; give it a "capacity" or a "class_capacity"')
