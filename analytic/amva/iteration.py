@@ -13,10 +13,37 @@ MOST = 3000
 SCHEDULE = ((0.8, True, 150), (0.3, True, 350), (0.3, False, 500), (0.1, True, 500), (0.05, False, MOST))
 
 
-def settle(
+OVERLOAD, CORRECTIONS = 1.002, 12
+
+# From waits: better waits, each one's holding time, and the saturation of its station.
+Update = Callable[[Floats], tuple[Floats, Floats, Floats]]
+
+
+def settle(update: Update, start: Floats, scale: Floats, tolerance: float | None, most: int | None) -> tuple[Floats, int, bool]:
+    """The waits, the iterations, and whether they converged.
+
+    Estimates of what an arrival finds can fall short enough to overload a station. Its responses are then stretched
+    until it is not, outside the iteration, which such a kink would upset.
+    """
+    wait, stretch, total = start, np.ones(1), 0
+
+    def stretched(wait: Floats) -> Floats:
+        new, hold, _ = update(wait)
+        return new + (stretch - 1) * (new + hold)
+
+    for turn in range(CORRECTIONS):
+        wait, count, converged = _iterate(stretched, wait, scale, tolerance, most)
+        total += count
+        if not converged or not start.size or (saturation := update(wait)[2])[0].max() <= OVERLOAD:
+            break
+        stretch = np.maximum(stretch * np.minimum(saturation, 2) ** (1 + turn / 4), 1)
+    return wait, total, converged
+
+
+def _iterate(
     update: Callable[[Floats], Floats], start: Floats, scale: Floats, tolerance: float | None, most: int | None
 ) -> tuple[Floats, int, bool]:
-    """Under-relaxed iteration with Anderson's extrapolation, on log(wait + scale). Returns the iterations too."""
+    """Under-relaxed iteration with Anderson's extrapolation, on log(wait + scale)."""
     floor = np.log(np.broadcast_to(scale, start.shape)).ravel()
     best, least, count = np.log(start + scale).ravel(), np.inf, 0
 

@@ -9,10 +9,20 @@ TINY = 1e-300
 MANY = 1e9  # stands for the customers of an open chain
 
 
-def shares(rate: Floats, hold: Floats, residual: Floats, wait: Floats) -> Floats:
-    """A flow's part in the six sums that `arrival_wait` needs."""
-    busy, queued = rate * hold, rate * wait
-    return np.stack(np.broadcast_arrays(busy, queued, queued * hold, busy * residual, busy * hold, rate))
+def shares(rate: Floats, hold: Floats, late: Floats, residual: Floats, wait: Floats) -> Floats:
+    """A flow's part in the sums that `arrival_wait` needs. `late` is the part of `hold` after the reply."""
+    busy, queued, lingering = rate * hold, rate * wait, rate * late
+    fresh = busy * hold - lingering * (hold - late)  # what is left, if the phase in progress has just begun
+    return np.stack(np.broadcast_arrays(busy, queued, queued * hold, busy * residual, fresh, rate, lingering, lingering * late))
+
+
+def with_own_work(found: Floats, chance: Floats, late: Floats, servers: Floats) -> Floats:
+    """Add the arrival's own second phase, still running with this chance. No other can then be on that server."""
+    found, displaced = found.copy(), chance / servers
+    found[0] += chance - displaced * found[6]
+    found[3:5] += chance * late - displaced * found[7]
+    found[5] += chance / np.maximum(late, TINY)
+    return np.maximum(found, 0)
 
 
 def all_busy(busy: Floats, queued: Floats, servers: Floats, others: Floats) -> Floats:
@@ -44,7 +54,7 @@ def arrival_wait(found: Floats, servers: Floats, others: Floats) -> tuple[Floats
     it is 1 / ((m − 1) / H + 1 / R), with H the mean holding time and R the mean residual. For one server this is the
     usual mean value equation, with Pollaczek and Khinchine's residual.
     """
-    busy, queued, work, left, length, rate = found
+    busy, queued, work, left, length, rate = found[:6]
     chance = all_busy(busy, queued, servers, others)
     # In a crowd that is mostly here, an arrival comes just as a service starts, and so finds all of it left.
     away = np.clip(1 - (busy + queued) / np.maximum(others, TINY), 0, 1)

@@ -90,6 +90,11 @@ class Contention:
             elif not task.is_reference and ("task", name) in members:
                 self.pools.append((np.flatnonzero([flow.station == ("task", name) for flow in self.flows]), both))
 
+        self.own_thread, self.own_customer = np.zeros((2, len(self.flows), len(self.flows)))
+        self.own_thread[self.arriving, self.met] = 1 - self.together
+        if np.any(self.theorem < 1 - 1e-9):
+            self.own_customer[self.arriving, self.met] = self.together * self.theorem * (self.chain[self.arriving] == self.chain[self.met])
+
     def _group(self, flows: Flows, crowd: dict[tuple[str, str], float]) -> None:
         """A group is what one task sends to one station: a class, to a multiserver rule."""
         keys = list(dict.fromkeys((flow.station, flow.sender) for flow in self.flows))
@@ -115,44 +120,70 @@ class Contention:
         self.ruled, self.ruled_crowd = (np.array([value(each) for each in ruled], float) for value in (flows.servers, crowd.get))
         self.table = np.array([[*each, *[-1] * (max(map(len, classes)) - len(each))] for each in classes], int)
 
-    def waits_at(self, times: Times, wait: Floats) -> Floats:
+    def waits_at(self, times: Times, wait: Floats) -> tuple[Floats, Floats, Floats]:
+        """Better waits, with their holding times and saturations."""
         whole = times.whole[:, self.target]
         hold, first = (np.where(self.core, self.slice, each) for each in (whole, times.first[:, self.target]))
         residual = np.where(self.core, self.slice_left, (times.variance[:, self.target] + whole**2) / np.maximum(2 * whole, TINY))
         each = times.cycles[:, self.chain] * self.visits
         rate = each * self.populations.sizes[:, self.chain]
-        shares = queues.shares(each, hold, residual, wait)
+        shares = queues.shares(each, hold, hold - first, residual, wait)
         seen = self.populations.seen(shares, self.left)[:, :, self.chain[self.arriving], self.met]
         average = (shares * self.populations.sizes[:, self.chain])[:, :, self.met]
         met = (average + self.theorem * (seen - average)) * self.together
+        met = self._without_own_delay(met)
         own = self._overtaking(times, rate, hold - first, wait + first, wait)
-        found = np.add.reduceat(met, self.cuts, axis=2) + own
+        found = queues.with_own_work(np.add.reduceat(met, self.cuts, axis=2), *own, self.servers)
         new, chance = queues.arrival_wait(found, self.servers, self.others)
         if self.pools:
             # While the arrival holds one of a task's m threads, the others have m − 1: it misses the times with all m busy.
             for there, both in self.pools:
                 full, busy = ((each[:, there] * values[:, there]).sum(axis=1, keepdims=True) for values in (chance, found[0]))
                 met = met * (1 - both * full / np.maximum(busy, TINY))
-            found = np.add.reduceat(met, self.cuts, axis=2) + own
+            found = queues.with_own_work(np.add.reduceat(met, self.cuts, axis=2), *own, self.servers)
             new, chance = queues.arrival_wait(found, self.servers, self.others)
         if (sliced := self.quantum < np.inf).any():
             # Round robin is processor sharing for a small quantum, and FIFO for a large one.
             size = found[0] / np.maximum(found[5], TINY)
             shared = (np.maximum(self.slice, np.minimum(self.quantum, size))) * (chance + found[1]) / self.servers
             new = np.where(sliced, shared + (new - shared) * np.exp(-size / self.quantum), new)
-        return self._by_rule(new, rate, first, hold - first, wait) if len(self.ruled) else new
+        new = self._by_rule(new, rate, first, hold - first, wait) if len(self.ruled) else new
+        return new, hold, np.add.reduceat(average[0], self.cuts, axis=1) / self.servers
+
+    def _without_own_delay(self, met: Floats) -> Floats:
+        """A flow cannot be found waiting behind the arrival's own thread. Take that time out of its life.
+
+        Taking out a customer already does this for the customer's own calls, but not for a task's one thread, nor
+        for work that no customer waits for.
+        """
+        if not (self.own_thread.any() or self.own_customer.any()):
+            return met
+        size, sizes = len(self.flows), self.populations.sizes
+        causes = np.zeros((len(sizes), size, size))  # the share of each flow's wait that is due to each other
+        causes[:, self.met, self.arriving] = met[2] + met[3]
+        causes /= np.maximum(causes.sum(axis=1, keepdims=True), TINY)
+        by_thread = (self.own_thread @ causes)[:, self.arriving, self.met]
+        by_customer = (self.own_customer @ causes)[:, self.arriving, self.met] / np.maximum(sizes[:, self.chain[self.arriving]], 1)
+        without = by_thread[self.populations.without[self.chain[self.arriving]], np.arange(len(self.met))]
+        share = self.theorem * without + (1 - self.theorem) * np.minimum(by_thread + by_customer, 1)
+        removed = np.zeros(causes.shape)
+        removed[:, self.arriving, self.met] = met[1] * share
+        lost = (removed @ self.sums / np.maximum(self.threads, 1)[:, None])[:, self.arriving, self.group[self.met]]
+        met = met / np.maximum(1 - lost, 0.02)
+        met[1:3] *= 1 - share
+        return met
 
     def _mean(self, rate: Floats, values: Floats) -> Floats:
         """By group."""
         return (rate * values) @ self.sums / np.maximum(rate @ self.sums, TINY)
 
-    def _overtaking(self, times: Times, rate: Floats, late: Floats, response: Floats, wait: Floats) -> Floats | float:
-        """What a thread finds left of the later phases of its own last request.
+    def _overtaking(self, times: Times, rate: Floats, late: Floats, response: Floats, wait: Floats) -> tuple[Floats, Floats]:
+        """The chance that a thread finds the later phases of its own last request still running, and their length.
 
         It comes back soon if its phase makes another call to the task, and otherwise after the rest of its cycle.
         """
         if not (late * self.waits).any():
-            return 0.0
+            return 0 * late, late
         late = self._mean(rate, late)[:, self.group] * self.waits
         away = np.maximum(self.threads / np.maximum(rate @ self.sums, TINY) - self._mean(rate, response), 0)[:, self.group]
         calls = self.same.sum(axis=1)
@@ -161,7 +192,7 @@ class Contention:
         soon = np.minimum(np.maximum(times.part[:, self.part] - blocked, 0) / (calls + 1), away)
         later = (away - again * soon) / (1 - again)
         chance = again * late / np.maximum(late + soon, TINY) + (1 - again) * late / np.maximum(late + later, TINY)
-        return queues.shares(chance / np.maximum(late, TINY), late, late, 0 * late)
+        return chance, late
 
     def _by_rule(self, new: Floats, rate: Floats, first: Floats, late: Floats, wait: Floats) -> Floats:
         real, layers = self.table >= 0, len(rate)

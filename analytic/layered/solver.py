@@ -37,7 +37,7 @@ def _solve(flows: Flows, rule: str, how: Solver) -> Solution:
     contention = Contention(flows, timing, populations, rule)
     waits = np.zeros((len(populations.sizes), len(flows.flows)))
 
-    def update(some: Floats) -> Floats:
+    def update(some: Floats) -> tuple[Floats, Floats, Floats]:
         waits[:, contention.index] = some
         return contention.waits_at(timing.at(waits), some)
 

@@ -70,15 +70,15 @@ class _Model:
         rows = network_rows(demands.network, demands.means(throughputs(demands, wait[0]), wait[0]))
         return Solution(rows, iterations, None if converged else NOT_CONVERGED)
 
-    def _update(self, wait: Floats) -> Floats:
+    def _update(self, wait: Floats) -> tuple[Floats, Floats, Floats]:
         demands, sizes = self.demands, self.populations.sizes
         cycle = demands.delay + (demands.visits * (wait + demands.service)).sum(axis=1)
         rate = demands.visits * np.where(demands.closed, 1 / np.maximum(cycle, 1e-300), demands.rate)[:, None, :]
-        found = self._found(queues.shares(rate, demands.hold, demands.residual, wait))
+        found = self._found(queues.shares(rate, demands.hold, demands.after, demands.residual, wait))
         if demands.after.any():  # a customer may come back to find its own second phase
             away = np.maximum(1 / np.maximum(rate, 1e-300) - wait - demands.service, 0)
             own = demands.closed * demands.after / np.maximum(demands.after + away, 1e-300)
-            found += queues.shares(own / np.maximum(demands.after, 1e-300), demands.after, demands.after, 0 * own)
+            found = queues.with_own_work(found, own, demands.after, demands.servers[:, None])
         servers = demands.servers[:, None]
         queued, chance = queues.arrival_wait(found, servers, self.others)
         new = np.where(demands.shared[:, None], demands.service * (chance + found[1]) / servers, queued)
@@ -87,7 +87,7 @@ class _Model:
             given = (sizes[:, None, :], (rate * sizes[:, None, :])[:, self.ruled], demands.service[self.ruled], demands.after[self.ruled], wait[:, self.ruled])
             flat = (np.broadcast_to(each, shape).reshape(-1, shape[2]) for each in given)
             new[:, self.ruled] = rule_step(self.rule, np.tile(demands.servers[self.ruled], len(sizes)), *flat).reshape(shape)
-        return new * self.visited
+        return new * self.visited, demands.hold, (rate * demands.hold) @ sizes[:, :, None] / servers
 
     def _found(self, shares: Floats) -> Floats:
         """The sums that each chain's arrivals find at each station."""

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 import analytic
 import qsim
 from analytic.markov import stationary
-from analytic.markov.chain import explore, solve_chain
+from analytic.markov.chain import Chain
 from analytic.markov.layout import Layout
 from analytic.markov.size import count_states
 from tests.strategies import means, networks
@@ -21,26 +21,26 @@ def test_the_chain_agrees_with_the_simulator_and_with_its_own_count(model):
     layout = Layout(model)
     counted = count_states(layout, 3000)
     assume(counted <= 3000)
-    assert len(explore(layout)[0]) <= counted
+    assert len(Chain(layout).states) <= counted
     agree(qsim.simulate(model, time=60_000, seed=1, confidence=1 - 1e-6), analytic.solve(model, "exact"))
 
 
 def test_the_count_is_tight_for_a_multiserver():
     layout = Layout(qsim.multiserver(servers=3, population=[4, 3], service=[1, 2], think=1, second_phase=[0.5, 0]))
-    assert count_states(layout, 10**6) == len(explore(layout)[0])
+    assert count_states(layout, 10**6) == len(Chain(layout).states)
 
 
 def test_the_chain_agrees_with_birth_and_death_where_probabilities_underflow():
     model = qsim.multiserver(servers=4, population=3000, service=1, think=200)
     truth = analytic.solve(model, "exact").get("server", "wait").mean
-    assert solve_chain(model).wait["server", "class1"] == pytest.approx(truth, rel=1e-9)
+    assert Chain(Layout(model)).means().wait["server", "class1"] == pytest.approx(truth, rel=1e-9)
 
 
 def test_iteration_and_elimination_agree_on_a_stiff_chain(monkeypatch):
     model = qsim.multiserver(servers=2, population=[5, 4], service=[0.002, 2], think=[0.01, 5])
-    direct = solve_chain(model)
+    direct = Chain(Layout(model)).means()
     monkeypatch.setattr(stationary, "DIRECT_WORK", 0)
-    assert solve_chain(model).wait == pytest.approx(direct.wait, rel=1e-8)
+    assert Chain(Layout(model)).means().wait == pytest.approx(direct.wait, rel=1e-8)
 
 
 def test_no_think_time():

@@ -43,7 +43,7 @@ def test_littles_law_and_the_utilization_law(model):
         slack = cycles.half_width * (away.mean + job_class.think.mean) + away.half_width * cycles.mean
         population = cycles.mean * (away.mean + job_class.think.mean)
         assert population == pytest.approx(job_class.population, abs=slack, rel=2e-3)
-        for station in model.paths[name].visits:
+        for station in [station for station, names in model.visitors.items() if name in names]:
             rate, response, jobs, busy = (
                 result.get(station, metric, name) for metric in ("throughput", "response", "jobs", "utilization")
             )
