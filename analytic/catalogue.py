@@ -28,7 +28,14 @@ SOLVERS: dict[str, tuple[type, str, tuple[str, ...]]] = {
 }
 METHODS = ("auto", "exact", *CHOICES, *SOLVERS)
 SPELLINGS = {"bard-schweitzer": "schweitzer", "ssm": CONWAY, "zhou": "ab"}
-APPROXIMATIONS = ("nested", "layers", "population-mix", "linearizer", "convolution", "schweitzer")  # most accurate first
+APPROXIMATIONS = (
+    "nested",
+    "layers",
+    "population-mix",
+    "linearizer",
+    "convolution",
+    "schweitzer",
+)  # most accurate first
 
 
 def _load(place: str) -> Any:
@@ -95,13 +102,17 @@ def _automatic(model: Model, how: Solver) -> tuple[str, Attempt]:
     if usable:
         return min(usable, key=lambda each: (each[1].exact, each[0] != "schweitzer"))
     regions = isinstance(model, Network) and model.regions
-    raise NotApplicable(reasons["layers" if isinstance(model, Layered) else "population-mix" if regions else "schweitzer"])
+    raise NotApplicable(
+        reasons["layers" if isinstance(model, Layered) else "population-mix" if regions else "schweitzer"]
+    )
 
 
 def _candidates(model: Model, how: Solver, reasons: dict[str, str]) -> Iterator[tuple[str, Attempt]]:
     for name in ("exact", *APPROXIMATIONS):
         takes_rule = name in SOLVERS and "rule" in SOLVERS[name][2]
-        if name == "convolution" and not (isinstance(model, Network) and any(each.rates for each in model.stations.values())):
+        if name == "convolution" and not (
+            isinstance(model, Network) and any(each.rates for each in model.stations.values())
+        ):
             continue  # where it is not exact, its only merit is load-dependent rates
         try:
             if takes_rule or not how.rule:

@@ -69,10 +69,14 @@ def exact_if_any(model: Model, *, quick: bool) -> Result | None:
 
 def _result(model: Model, method: str, attempt: Attempt, how: Solver) -> Result:
     if isinstance(model, Network) and (overloaded := overloads(model)):
-        solution = Solution(network_rows(model, Means(dict.fromkeys(model.chains, 1.0), {})), failure=("unstable", overloaded[0]))
+        solution = Solution(
+            network_rows(model, Means(dict.fromkeys(model.chains, 1.0), {})), failure=("unstable", overloaded[0])
+        )
     else:
         solution = attempt.run()
-    broken = tuple(f"{method} is approximate here: {reason}" if "ignores" not in reason else reason for reason in attempt.broken)
+    broken = tuple(
+        f"{method} is approximate here: {reason}" if "ignores" not in reason else reason for reason in attempt.broken
+    )
     result = Result(
         model=model,
         rows=tuple(row._replace(mean=math.nan) if solution.failure else row for row in solution.rows),
@@ -142,7 +146,9 @@ def solve_many(
     and Rolia work on all the cases at once, and other methods on one at a time.
     """
     method = checks.keyword(method, "method", [name for name in METHODS if name != "bounds"], "method", also=SPELLINGS)
-    cases = checked_cases(servers=servers, population=population, service=service, think=think, second_phase=second_phase)
+    cases = checked_cases(
+        servers=servers, population=population, service=service, think=think, second_phase=second_phase
+    )
     if method in RULES:
         return approximate(method, cases, _solver(options))
     wait, iterations = np.zeros(cases.population.shape), np.zeros(len(cases.servers), np.int64)

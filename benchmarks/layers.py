@@ -38,7 +38,9 @@ def random_model(seed: int) -> Layered:
         offered = []
         for name in (f"task{layer}{n}" for n in range(rng.randint(1, 3))):
             entries = {
-                f"{name}_{n}": Entry([phase(rng.randint(1, 2), 1), *[phase(rng.randint(0, 1), 0.7)] * (rng.random() < 0.4)])
+                f"{name}_{n}": Entry(
+                    [phase(rng.randint(1, 2), 1), *[phase(rng.randint(0, 1), 0.7)] * (rng.random() < 0.4)]
+                )
                 for n in range(rng.randint(1, 2))
             }
             tasks[name] = Task(rng.choice(list(processors)), entries, threads=rng.choice([1, 1, 2, 3, 5]))
@@ -58,7 +60,11 @@ def by_lqns(model: Layered) -> dict[str, float] | None:
         if not Path(folder, "model.lqxo").exists():
             return None
         tasks = ElementTree.parse(Path(folder, "model.lqxo")).iter("task")
-        return {task.attrib["name"]: float(result.get("throughput", 0)) for task in tasks for result in task.findall("result-task")}
+        return {
+            task.attrib["name"]: float(result.get("throughput", 0))
+            for task in tasks
+            for result in task.findall("result-task")
+        }
 
 
 def throughputs(result: qsim.Result) -> dict[str, float]:
@@ -70,7 +76,9 @@ def errors(model: Layered) -> tuple[float, float]:
     stop_on = [("task", name, "all", "throughput") for name in {model.owner[entry] for entry in model.callers}]
     truth = throughputs(qsim.simulate(model, seed=1, stop_on=stop_on, max_events=3 * 10**7))
     ours, theirs = (
-        float(np.mean([abs(found.get(name, 0) / value - 1) for name, value in truth.items() if value])) if found else np.nan
+        float(np.mean([abs(found.get(name, 0) / value - 1) for name, value in truth.items() if value]))
+        if found
+        else np.nan
         for found in (throughputs(analytic.solve(model, "layers")), by_lqns(model))
     )
     return ours, theirs
@@ -88,5 +96,14 @@ if __name__ == "__main__":
         for name, models in sets.items():
             if len(found := np.array([errors(model) for model in models])):
                 ours, theirs = found[:, 0], np.ma.masked_invalid(found[:, 1])
-                rows.append((name, len(found), ours.mean(), ours.max(), int(theirs.count()), *(float(np.ma.filled(each, np.nan)) for each in (theirs.mean(), theirs.max()))))
+                rows.append(
+                    (
+                        name,
+                        len(found),
+                        ours.mean(),
+                        ours.max(),
+                        int(theirs.count()),
+                        *(float(np.ma.filled(each, np.nan)) for each in (theirs.mean(), theirs.max())),
+                    )
+                )
     print(aligned(("models", "number", "qsim mean", "qsim worst", "lqns solved", "lqns mean", "lqns worst"), rows, 3))

@@ -126,7 +126,10 @@ def _network(model: Network, loads: Loads) -> Iterator[str]:
         lines = [name, "delay" if station.is_delay else f"{_count(station.servers, 'server')}, {station.discipline}"]
         yield _node(stations[name], "box", lines, None if station.is_delay else loads.get(("station", name)))
     for name, region in model.regions.items():
-        limits = [*[str(region.capacity)] * bool(region.capacity), *(f"{most} {key}" for key, most in region.class_capacity.items())]
+        limits = [
+            *[str(region.capacity)] * bool(region.capacity),
+            *(f"{most} {key}" for key, most in region.class_capacity.items()),
+        ]
         around = model.regions_at[region.stations[0]]
         outer = [f"subgraph cluster_{list(model.regions).index(each)} {{" for each in around[: around.index(name) + 1]]
         inside = " ".join(stations[station] for station in region.stations)
@@ -134,12 +137,20 @@ def _network(model: Network, loads: Loads) -> Iterator[str]:
     shades = {name: figures.color(number) for number, name in enumerate(model.classes)}
     homes = {name: f"c{number}" for number, name in enumerate(model.classes)}
     for name, each in model.classes.items():
-        load = [f"{1 / each.arrivals.mean:g} arrivals"] if each.arrivals else [_count(each.population or 0, "customer"), f"think {each.think.mean:g}"]
+        load = (
+            [f"{1 / each.arrivals.mean:g} arrivals"]
+            if each.arrivals
+            else [_count(each.population or 0, "customer"), f"think {each.think.mean:g}"]
+        )
         yield _node(homes[name], f'ellipse color="{shades[name]}"', [name, *load], None)
     for chain in model.chains.values():
         for stop, way, share in ((stop, *each) for stop, ways in chain.ways.items() for each in ways):
             for target, chance in way.moves:
                 source = stations[stop.station] if stop.station else homes[stop.job_class]
-                end = stations[target.station] if target and target.station else f"{homes[way.job_class]} [constraint=false]"
+                end = (
+                    stations[target.station]
+                    if target and target.station
+                    else f"{homes[way.job_class]} [constraint=false]"
+                )
                 label = _label(way.policy or f"{share * chance:.3g}" * (share * chance < 1))
                 yield f'{source} -> {end} [label={label} color="{shades[way.job_class]}"]'

@@ -74,9 +74,18 @@ def rich_networks(draw):
         routing = draw(routings(names))
         if policy := draw(st.sampled_from([None, "round_robin", "shortest_queue"])):
             routing["start"] = {policy: names}
-        load = {"interarrival": qsim.Time(20, draw(st.sampled_from([0, 1])))} if is_open else {"population": draw(st.sampled_from([2, 5, 40])), "think": draw(times)}
+        load = (
+            {"interarrival": qsim.Time(20, draw(st.sampled_from([0, 1])))}
+            if is_open
+            else {"population": draw(st.sampled_from([2, 5, 40])), "think": draw(times)}
+        )
         classes[name] = qsim.JobClass(
-            service={key: draw(maybe_times | st.sampled_from([*NAMED, qsim.distribution("trace", values=[1, 2], mode="replay")])) for key in names},
+            service={
+                key: draw(
+                    maybe_times | st.sampled_from([*NAMED, qsim.distribution("trace", values=[1, 2], mode="replay")])
+                )
+                for key in names
+            },
             second_phase={key: draw(maybe_times) for key in plain[:1]},
             routing=routing,
             switch={key: {other: 0.5} for key in names} if switches else None,
@@ -85,7 +94,9 @@ def rich_networks(draw):
             **load,
         )
     inner = qsim.Region(["s1"], 1, {} if switches else {"a": 1})
-    regions = draw(st.sampled_from([{}, {"outer": qsim.Region(["s0", "s1"], 3)}, {"inner": inner, "outer": qsim.Region(names, 4)}]))
+    regions = draw(
+        st.sampled_from([{}, {"outer": qsim.Region(["s0", "s1"], 3)}, {"inner": inner, "outer": qsim.Region(names, 4)}])
+    )
     return qsim.Network(stations, classes, regions=regions)
 
 
@@ -95,7 +106,9 @@ def product_form(draw, switching=False):
     names = [f"s{number}" for number in range(draw(st.integers(1, 3)))]
     kinds = st.sampled_from([(1, "fifo"), (2, "fifo"), (1, "ps"), (2, "ps"), (1, "lcfs-pr"), ("inf", "fifo")])
     stations = {name: qsim.Station(*draw(kinds)) for name in names}
-    common = {name: draw(means) for name, station in stations.items() if station.discipline == "fifo" and not station.is_delay}
+    common = {
+        name: draw(means) for name, station in stations.items() if station.discipline == "fifo" and not station.is_delay
+    }
     any_time = st.builds(qsim.Time, means, st.sampled_from([1, 1, 0.5, 3]))
     count = 2 if switching else draw(st.integers(1, 2))
     classes = {

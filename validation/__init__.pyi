@@ -1,3 +1,4 @@
+from .bottlenecks import bottleneck as bottleneck
 from .comparison import compare as compare
 from .intervals.coverage import coverage as coverage
 from .lessons.catalogue import demo as demo

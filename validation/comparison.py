@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import analytic
 import qsim
-from analytic.methods import METHODS, affordable_exact
+from analytic.methods import exact_if_any, method_name
 from qsim.errors import quietly, warn
 from qsim.formats import disk
 from qsim.formats.files import Model, as_model
-from qsim.model import checks
 from qsim.model.network import ALL
 from qsim.report import Report
-from qsim.results import SIMULATION, Result
-from validation.measures import DEFAULT_METHODS, level, relative_error, traffic_ratio
+from qsim.results import SIMULATION, Result, Row
+from validation.measures import DEFAULT_METHODS, level, queues, relative_error, traffic_ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +29,7 @@ class Line(NamedTuple):
     half_width: float
     throughput: float
     re: float
+    throughput_re: float
     significant: bool | None  # whether the wait lies outside the simulation's interval
     traffic_ratio: float
     level: str
@@ -73,26 +73,48 @@ def compare(model: Model, methods: Iterable[str] | None = None, **options: Any) 
     """
     model = as_model(model)
     asked = None if methods is None else [methods] if isinstance(methods, str) else methods
-    names = [checks.keyword(name, "method", METHODS, "method") for name in asked or DEFAULT_METHODS]
+    names = [method_name(name) for name in asked or ()]
+    if "bounds" in names:
+        raise qsim.InputError("bounds gives no waits to compare; use qsim solve", "method")
     timed: dict[str, tuple[Result, float]] = {}
     with quietly():
-        if "exact" not in names and (found := _timed(lambda: affordable_exact(model)))[0]:
+        if "exact" not in names and (found := _timed(lambda: exact_if_any(model, quick=True)))[0]:
             timed["exact"] = found
-    for name in names:  # before the simulation, so that a refusal costs no time
+    for name in names or _usual(model):  # before the simulation, so that a refusal costs no time
         try:
-            timed[name] = _timed(lambda: analytic.solve(model, name))  # noqa: B023
+            found = _timed(lambda: analytic.solve(model, name))  # noqa: B023
+            timed.setdefault(found[0].method, found)
         except analytic.NotApplicable as error:
             if asked:
                 raise
             warn(error.what)
+            break
     with quietly():  # loading or compiling the engine is no part of the simulation's time
         qsim.simulate(model, engine=options.get("engine", "compiled"), max_events=1, seed=0)
     start = time.perf_counter()
     timed = {SIMULATION: (qsim.simulate(model, **options), time.perf_counter() - start), **timed}
-    reference = "exact" if "exact" in timed else SIMULATION
+    reference = "exact" if "exact" in timed and timed["exact"][0].trusted else SIMULATION
     return Comparison(
         tuple(_lines(model, timed, reference)), reference, {name: each[0] for name, each in timed.items()}
     )
+
+
+def _usual(model: Model) -> list[str]:
+    """The best method for the model, and AB, DB and RF if it has a multiserver for them to work on."""
+    if isinstance(model, qsim.Network):
+        sizes = [each.servers for each in model.stations.values() if each.discipline == "fifo"]
+        ruled = model.is_multiserver or (
+            not model.regions
+            and not any(each.rates for each in model.stations.values())
+            and any(1 < size < math.inf for size in sizes)
+        )
+    else:
+        sizes = [
+            *(task.size for task in model.tasks.values() if not task.is_reference),
+            *(each.cores for each in model.processors.values()),
+        ]
+        ruled = any(1 < size < math.inf for size in sizes)
+    return [*DEFAULT_METHODS * ruled, "auto"]
 
 
 def _timed(solve: Callable[[], Any]) -> tuple[Any, float]:
@@ -106,32 +128,51 @@ def _timed(solve: Callable[[], Any]) -> tuple[Any, float]:
     return result, seconds
 
 
+def _places(model: Model, simulated: Result) -> Iterable[tuple[str, str, str]]:
+    """Each queue, region or task; in total first, and then by class if there are several."""
+    if not isinstance(model, qsim.Network):
+        return [
+            ("task", name, ALL)
+            for name in model.tasks
+            if any(entry in model.callers for entry in model.tasks[name].entries)
+        ]
+    places = []
+    for where in [*(("station", name) for name in queues(model)), *(("region", name) for name in model.regions)]:
+        groups = [
+            row.job_class
+            for row in simulated.rows
+            if row[:2] == where and row.metric == "wait" and row.job_class != ALL
+        ]
+        places += [(*where, group) for group in [ALL, *groups * (len(groups) > 1)]]
+    return places
+
+
 def _lines(model: Model, timed: Mapping[str, tuple[Result, float]], reference: str) -> Iterable[Line]:
     rows = {method: {row[:4]: row for row in result.rows} for method, (result, _) in timed.items()}
-    if not isinstance(model, qsim.Network):
-        return
-    visited = [name for name in model.stations if model.visitors(name)]
-    for station in [name for name in visited if not model.stations[name].is_delay] or visited:
-        ratio = traffic_ratio(model, station, timed[reference][0])
-        visitors = model.visitors(station)
-        for job_class in [ALL, *visitors] if len(visitors) > 1 else [ALL]:
-            wait, response, throughput = (
-                ("station", station, job_class, name) for name in ("wait", "response", "throughput")
+    absent = Row("", "", "", "", math.nan)
+    for place in _places(model, timed[SIMULATION][0]):
+        at_station = isinstance(model, qsim.Network) and place[0] == "station"
+        ratio = traffic_ratio(model, place[1], timed[reference][0]) if at_station else math.nan  # type: ignore[arg-type]
+        found = {
+            method: [each.get((*place, metric), absent) for metric in ("wait", "response", "throughput")]
+            for method, each in rows.items()
+        }
+        simulated, (true_wait, true_response, true_rate) = found[SIMULATION][0], (row.mean for row in found[reference])
+        for method, (wait, _, rate) in found.items():
+            errors = (
+                relative_error(wait.mean, true_wait, true_response),
+                relative_error(rate.mean, true_rate, true_rate),
             )
-            simulated = rows[SIMULATION][wait]
-            for method, found in rows.items():
-                error = relative_error(found[wait].mean, rows[reference][wait].mean, rows[reference][response].mean)
-                difference = abs(found[wait].mean - simulated.mean) - simulated.half_width
-                yield Line(
-                    station,
-                    job_class,
-                    method,
-                    found[wait].mean,
-                    found[wait].half_width,
-                    found[throughput].mean,
-                    math.nan if method == reference else error,
-                    None if method == SIMULATION or math.isnan(difference) else difference > 0,
-                    ratio,
-                    level(ratio),
-                    float(f"{timed[method][1]:.2g}"),
-                )
+            beyond = abs(wait.mean - simulated.mean) - simulated.half_width - 1e-12 * true_response
+            yield Line(
+                *place[1:],
+                method,
+                wait.mean,
+                wait.half_width,
+                rate.mean,
+                *(math.nan if method == reference else error for error in errors),  # type: ignore[arg-type]
+                None if method == SIMULATION or math.isnan(beyond) else beyond > 0,
+                ratio,
+                level(ratio),
+                float(f"{timed[method][1]:.2g}"),
+            )

@@ -19,6 +19,7 @@ MOST_PANELS = 12
 
 def plot_comparison(comparison: "Comparison", path: disk.PathLike | None) -> "Figure":
     groups = [list(lines) for _, lines in itertools.groupby(comparison.rows, lambda line: line[:2])]
+    groups = [lines for lines in groups if not math.isnan(lines[0].wait)] or groups
     if len(groups) > MOST_PANELS:
         warn(f"the picture shows the first {MOST_PANELS} of {len(groups)} waits, totals first")
         groups = sorted(groups, key=lambda lines: lines[0].job_class != "all")[:MOST_PANELS]

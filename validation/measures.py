@@ -27,7 +27,9 @@ def traffic_ratio(network: Network, station: str, result: Result) -> float:
     customers = away = busy = 0.0
     for name in network.visitors[station]:
         job_class = network.classes[name]
-        busy += mean["station", station, name, "throughput"] * (job_class.service[station].mean + job_class.after(station).mean)
+        busy += mean["station", station, name, "throughput"] * (
+            job_class.service[station].mean + job_class.after(station).mean
+        )
     for chain in {network.chain_of[name].name: network.chain_of[name] for name in network.visitors[station]}.values():
         if not chain.population:
             return busy / network.stations[station].servers  # the limit of T as customers grow many
@@ -35,8 +37,13 @@ def traffic_ratio(network: Network, station: str, result: Result) -> float:
         cycles = mean["class" if len(chain.classes) == 1 else "chain", chain.name, chain.name, "throughput"]
         for name in chain.classes:
             away += cycles * network.visits.get((None, name), 0.0) * network.classes[name].think.mean
-            away += sum(mean.get(("station", other, name, "jobs"), 0.0) for other in network.stations if other != station)
-            away += sum(mean.get(("region", region, name, "jobs"), 0.0) - mean.get(("region", region, name, "utilization"), 0.0) for region in network.regions)
+            away += sum(
+                mean.get(("station", other, name, "jobs"), 0.0) for other in network.stations if other != station
+            )
+            away += sum(
+                mean.get(("region", region, name, "jobs"), 0.0) - mean.get(("region", region, name, "utilization"), 0.0)
+                for region in network.regions
+            )
     return customers * busy / (network.stations[station].servers * away) if away else math.inf
 
 

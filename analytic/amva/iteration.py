@@ -19,7 +19,9 @@ OVERLOAD, CORRECTIONS = 1.002, 12
 Update = Callable[[Floats], tuple[Floats, Floats, Floats]]
 
 
-def settle(update: Update, start: Floats, scale: Floats, tolerance: float | None, most: int | None) -> tuple[Floats, int, bool]:
+def settle(
+    update: Update, start: Floats, scale: Floats, tolerance: float | None, most: int | None
+) -> tuple[Floats, int, bool]:
     """The waits, the iterations, and whether they converged.
 
     Estimates of what an arrival finds can fall short enough to overload a station. Its responses are then stretched
@@ -71,7 +73,9 @@ def _iterate(
             if extrapolate and len(points) > 1:
                 changes = np.diff(gaps, axis=0)
                 normal = changes @ changes.T
-                weights = np.linalg.solve(normal + (1e-12 * normal.diagonal() + 1e-300) * np.eye(len(normal)), changes @ gap)
+                weights = np.linalg.solve(
+                    normal + (1e-12 * normal.diagonal() + 1e-300) * np.eye(len(normal)), changes @ gap
+                )
                 leap = step - weights @ (np.diff(points, axis=0) + share * changes)
                 step = leap if leap @ gap > 0 else step
             point = np.maximum(point + step / max(np.abs(step).max() / 2, 1), floor)

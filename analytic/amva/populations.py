@@ -18,9 +18,13 @@ class Populations:
         one = np.diag(closed.astype(float))
         self.linearizer = linearizer
         # An open chain counts as one customer that is never taken out.
-        self.sizes = np.where(closed, population, 1.0) - np.vstack([0 * one[:1], one[closed] if linearizer else one[:0]])
+        self.sizes = np.where(closed, population, 1.0) - np.vstack(
+            [0 * one[:1], one[closed] if linearizer else one[:0]]
+        )
         self.left = np.maximum(self.sizes[:, None, :] - one, 0)  # by population, arriving chain, and chain
-        self.without = np.where(closed, np.cumsum(closed), 0) * linearizer  # the population that lacks each chain's customer
+        self.without = (
+            np.where(closed, np.cumsum(closed), 0) * linearizer
+        )  # the population that lacks each chain's customer
 
     def seen(self, shares: Floats, left: Floats) -> Floats:
         """From one customer's shares [..., population, flow] to the totals found [..., population, arriving chain, flow].

@@ -13,7 +13,9 @@ def shares(rate: Floats, hold: Floats, late: Floats, residual: Floats, wait: Flo
     """A flow's part in the sums that `arrival_wait` needs. `late` is the part of `hold` after the reply."""
     busy, queued, lingering = rate * hold, rate * wait, rate * late
     fresh = busy * hold - lingering * (hold - late)  # what is left, if the phase in progress has just begun
-    return np.stack(np.broadcast_arrays(busy, queued, queued * hold, busy * residual, fresh, rate, lingering, lingering * late))
+    return np.stack(
+        np.broadcast_arrays(busy, queued, queued * hold, busy * residual, fresh, rate, lingering, lingering * late)
+    )
 
 
 def with_own_work(found: Floats, chance: Floats, late: Floats, servers: Floats) -> Floats:
@@ -34,7 +36,9 @@ def all_busy(busy: Floats, queued: Floats, servers: Floats, others: Floats) -> F
     chance = np.array(busy / servers)
     some = (servers > 1) & (chance < 1) & (busy > 0)
     if some.any():
-        busy, queued, servers, others = (np.broadcast_to(each, some.shape)[some] for each in (busy, queued, servers, others))
+        busy, queued, servers, others = (
+            np.broadcast_to(each, some.shape)[some] for each in (busy, queued, servers, others)
+        )
         load = busy / np.maximum(others - busy - queued, 1e-9 * busy)
         share = load / (1 + load)
         # The chance that at most m − 1 are present, and their mean number given that, in a binomial.

@@ -9,14 +9,20 @@ CONWAY = "conway"
 CHOICES = (*RULES, CONWAY)
 
 
-def rule_step(rule: str, servers: Floats, customers: Floats, rate: Floats, service: Floats, after: Floats, wait: Floats) -> Floats:
+def rule_step(
+    rule: str, servers: Floats, customers: Floats, rate: Floats, service: Floats, after: Floats, wait: Floats
+) -> Floats:
     """A better wait for each [station, class]. A class's think time is its time away: customers / rate − wait − service.
 
     Where the rule falls steeply as the wait rises, the step is shortened as in Newton's method.
     """
     present = (rate > 0) & (customers > 0)
     rate = np.where(present, rate, 0)
-    think = np.where(present, np.maximum(customers / np.where(present, rate, 1) - wait - service, 1e-12 * (service + wait) + 1e-200), 1)
+    think = np.where(
+        present,
+        np.maximum(customers / np.where(present, rate, 1) - wait - service, 1e-12 * (service + wait) + 1e-200),
+        1,
+    )
     cases = Cases(servers, customers * present, service * present, think, after * present)
     total = np.maximum(rate.sum(axis=1, keepdims=True), 1e-300)
     if RULES[rule].has_forms:  # these give all classes one wait

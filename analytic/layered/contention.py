@@ -17,8 +17,11 @@ MOST_PAIRS = 2e6
 TINY = 1e-300
 
 
-def holders(flows: Flows, timing: Timing) -> Floats:
-    """For each flow and task, the share of the flow's requests for which a thread of that task is blocked."""
+def holders(flows: Flows, timing: Timing) -> tuple[Floats, Floats]:
+    """For each flow and task, the share of the flow's requests for which a thread of that task is blocked.
+
+    The second array also counts threads that have only just been answered, as a second phase first asks for its core.
+    """
     tasks = {name: number for number, name in enumerate(flows.model.tasks)}
     own, kept = np.zeros((len(flows.flows), len(tasks))), np.zeros((len(flows.flows), len(flows.items)))
     for at, flow in enumerate(flows.flows):
@@ -28,7 +31,11 @@ def holders(flows: Flows, timing: Timing) -> Floats:
         elif flow.kind == "forward":
             kept[at, flow.item] = 1
     mix = (timing.targets * timing.flow_visits[:, None]).T / timing.visits[:, None]
-    return np.minimum(own + kept @ np.linalg.solve(np.eye(len(mix)) - mix @ kept, mix @ own), 1)
+    above = np.linalg.solve(np.eye(len(mix)) - mix @ kept, mix @ own)
+    fresh = kept.copy()
+    for at, flow in enumerate(flows.flows):
+        fresh[at, flow.item] += (flow.kind == "core") * (1 - kept[at, flow.item]) / max(flow.mean, 1)
+    return np.minimum(own + kept @ above, 1), np.minimum(own + fresh @ above, 1)
 
 
 class Contention:
@@ -65,7 +72,9 @@ class Contention:
         timing, part = self.timing, [flow.part or 0 for flow in self.flows]
         turns = np.array([flow.mean for flow in self.flows], float)
         self.slice = timing.demand[part] / turns
-        self.slice_left = timing.demand[part] / np.maximum(turns - (timing.think[part] > 0), 1) * (1 + timing.scv[part]) / 2
+        self.slice_left = (
+            timing.demand[part] / np.maximum(turns - (timing.think[part] > 0), 1) * (1 + timing.scv[part]) / 2
+        )
         hosts = [flows.model.processors[flow.station[1]] if flow.kind == "core" else None for flow in self.flows]
         self.quantum = np.array([host.quantum if host and host.scheduling == "ps" else np.inf for host in hosts], float)
 
@@ -73,18 +82,25 @@ class Contention:
         """Each flow is paired with each that it can meet. Flows that need the same task's threads limit each other."""
         model, sizes = flows.model, [len(each) for each in members.values()]
         firsts = np.cumsum([0, *sizes])
-        pairs = [(a, b) for low, high in zip(firsts, firsts[1:], strict=False) for a in range(low, high) for b in range(low, high)]
+        pairs = [
+            (a, b)
+            for low, high in zip(firsts, firsts[1:], strict=False)
+            for a in range(low, high)
+            for b in range(low, high)
+        ]
         self.arriving, self.met = np.array(pairs, int).reshape(-1, 2).T
         self.cuts = np.searchsorted(self.arriving, np.arange(len(self.index)))
-        held = holders(flows, self.timing)[self.index]
+        held, fresh = (each[self.index] for each in holders(flows, self.timing))
         tasks = list(model.tasks.items())
-        customer = held[:, [task.is_reference for _, task in tasks]].sum(axis=1)
+        customer, recent = (each[:, [task.is_reference for _, task in tasks]].sum(axis=1) for each in (held, fresh))
         # Work that no customer waits for goes on as if the arrival's own customer were still there.
-        self.theorem = customer[self.arriving] * np.where(self.chain[self.arriving] == self.chain[self.met], customer[self.met], 1)
+        self.theorem = recent[self.arriving] * np.where(
+            self.chain[self.arriving] == self.chain[self.met], customer[self.met], 1
+        )
         self.together, self.pools = np.ones(len(self.met)), []
         for number in np.flatnonzero(held.any(axis=0)):
             name, task = tasks[number]
-            both = held[self.arriving, number] * held[self.met, number]
+            both = fresh[self.arriving, number] * held[self.met, number]
             if task.size == 1 and not task.is_reference:
                 self.together *= 1 - both
             elif not task.is_reference and ("task", name) in members:
@@ -93,7 +109,10 @@ class Contention:
         self.own_thread, self.own_customer = np.zeros((2, len(self.flows), len(self.flows)))
         self.own_thread[self.arriving, self.met] = 1 - self.together
         if np.any(self.theorem < 1 - 1e-9):
-            self.own_customer[self.arriving, self.met] = self.together * self.theorem * (self.chain[self.arriving] == self.chain[self.met])
+            self.own_customer[self.arriving, self.met] = (
+                self.together * self.theorem * (self.chain[self.arriving] == self.chain[self.met])
+            )
+        self.corrects = bool(self.own_thread.any() or self.own_customer.any())
 
     def _group(self, flows: Flows, crowd: dict[tuple[str, str], float]) -> None:
         """A group is what one task sends to one station: a class, to a multiserver rule."""
@@ -102,43 +121,60 @@ class Contention:
         self.group = np.array([number[flow.station, flow.sender] for flow in self.flows], int)
         self.sums = np.eye(len(keys))[self.group].reshape(len(self.flows), len(keys))
         forwarded = {(flow.station, flow.sender) for flow in self.flows if flow.kind == "forward"}
-        threads = [crowd["task", name] if (station, name) in forwarded else self._busy.get(name, np.inf) for station, name in keys]
+        threads = [
+            crowd["task", name] if (station, name) in forwarded else self._busy.get(name, np.inf)
+            for station, name in keys
+        ]
         self.threads = np.tile(np.minimum(np.array(threads, float), queues.MANY), (len(self.populations.sizes), 1))
         for at, (_, name) in enumerate(keys):
             if name in flows.references:
                 self.threads[:, at] = self.populations.sizes[:, flows.references.index(name)]
         self.waits = np.array([flow.kind in ("sync", "forward") for flow in self.flows], bool)
         self.part = np.array([flow.part or 0 for flow in self.flows], int)
-        self.same = np.array([[a.station == b.station and a.part == b.part and a.kind == "sync" for b in self.flows] for a in self.flows], float).reshape(len(self.flows), len(self.flows)) * [flow.mean for flow in self.flows]
+        self.same = np.array(
+            [
+                [a.station == b.station and a.part == b.part and a.kind == "sync" for b in self.flows]
+                for a in self.flows
+            ],
+            float,
+        ).reshape(len(self.flows), len(self.flows)) * [flow.mean for flow in self.flows]
         ruled = [
             station
             for station in dict.fromkeys(station for station, _ in keys)
-            if self.rule != CONWAY and flows.servers(station) > 1 and crowd[station] < math.inf
+            if self.rule != CONWAY
+            and flows.servers(station) > 1
+            and crowd[station] < math.inf
             and (station[0] == "task" or flows.model.processors[station[1]].scheduling != "ps")
         ]
         classes = [[at for at, key in enumerate(keys) if key[0] == station] for station in ruled]
-        self.ruled, self.ruled_crowd = (np.array([value(each) for each in ruled], float) for value in (flows.servers, crowd.get))
+        self.ruled, self.ruled_crowd = (
+            np.array([value(each) for each in ruled], float) for value in (flows.servers, crowd.get)
+        )
         self.table = np.array([[*each, *[-1] * (max(map(len, classes)) - len(each))] for each in classes], int)
 
     def waits_at(self, times: Times, wait: Floats) -> tuple[Floats, Floats, Floats]:
         """Better waits, with their holding times and saturations."""
         whole = times.whole[:, self.target]
         hold, first = (np.where(self.core, self.slice, each) for each in (whole, times.first[:, self.target]))
-        residual = np.where(self.core, self.slice_left, (times.variance[:, self.target] + whole**2) / np.maximum(2 * whole, TINY))
+        residual = np.where(
+            self.core, self.slice_left, (times.variance[:, self.target] + whole**2) / np.maximum(2 * whole, TINY)
+        )
         each = times.cycles[:, self.chain] * self.visits
         rate = each * self.populations.sizes[:, self.chain]
         shares = queues.shares(each, hold, hold - first, residual, wait)
         seen = self.populations.seen(shares, self.left)[:, :, self.chain[self.arriving], self.met]
         average = (shares * self.populations.sizes[:, self.chain])[:, :, self.met]
         met = (average + self.theorem * (seen - average)) * self.together
-        met = self._without_own_delay(met)
+        met = self._without_own_delay(met) if self.corrects else met
         own = self._overtaking(times, rate, hold - first, wait + first, wait)
         found = queues.with_own_work(np.add.reduceat(met, self.cuts, axis=2), *own, self.servers)
         new, chance = queues.arrival_wait(found, self.servers, self.others)
         if self.pools:
             # While the arrival holds one of a task's m threads, the others have m − 1: it misses the times with all m busy.
             for there, both in self.pools:
-                full, busy = ((each[:, there] * values[:, there]).sum(axis=1, keepdims=True) for values in (chance, found[0]))
+                full, busy = (
+                    (each[:, there] * values[:, there]).sum(axis=1, keepdims=True) for values in (chance, found[0])
+                )
                 met = met * (1 - both * full / np.maximum(busy, TINY))
             found = queues.with_own_work(np.add.reduceat(met, self.cuts, axis=2), *own, self.servers)
             new, chance = queues.arrival_wait(found, self.servers, self.others)
@@ -156,14 +192,14 @@ class Contention:
         Taking out a customer already does this for the customer's own calls, but not for a task's one thread, nor
         for work that no customer waits for.
         """
-        if not (self.own_thread.any() or self.own_customer.any()):
-            return met
         size, sizes = len(self.flows), self.populations.sizes
         causes = np.zeros((len(sizes), size, size))  # the share of each flow's wait that is due to each other
         causes[:, self.met, self.arriving] = met[2] + met[3]
         causes /= np.maximum(causes.sum(axis=1, keepdims=True), TINY)
         by_thread = (self.own_thread @ causes)[:, self.arriving, self.met]
-        by_customer = (self.own_customer @ causes)[:, self.arriving, self.met] / np.maximum(sizes[:, self.chain[self.arriving]], 1)
+        by_customer = (self.own_customer @ causes)[:, self.arriving, self.met] / np.maximum(
+            sizes[:, self.chain[self.arriving]], 1
+        )
         without = by_thread[self.populations.without[self.chain[self.arriving]], np.arange(len(self.met))]
         share = self.theorem * without + (1 - self.theorem) * np.minimum(by_thread + by_customer, 1)
         removed = np.zeros(causes.shape)
@@ -177,7 +213,9 @@ class Contention:
         """By group."""
         return (rate * values) @ self.sums / np.maximum(rate @ self.sums, TINY)
 
-    def _overtaking(self, times: Times, rate: Floats, late: Floats, response: Floats, wait: Floats) -> tuple[Floats, Floats]:
+    def _overtaking(
+        self, times: Times, rate: Floats, late: Floats, response: Floats, wait: Floats
+    ) -> tuple[Floats, Floats]:
         """The chance that a thread finds the later phases of its own last request still running, and their length.
 
         It comes back soon if its phase makes another call to the task, and otherwise after the rest of its cycle.
@@ -185,9 +223,13 @@ class Contention:
         if not (late * self.waits).any():
             return 0 * late, late
         late = self._mean(rate, late)[:, self.group] * self.waits
-        away = np.maximum(self.threads / np.maximum(rate @ self.sums, TINY) - self._mean(rate, response), 0)[:, self.group]
+        away = np.maximum(self.threads / np.maximum(rate @ self.sums, TINY) - self._mean(rate, response), 0)[
+            :, self.group
+        ]
         calls = self.same.sum(axis=1)
-        again = np.where(self.timing.stochastic[self.part], calls / (calls + 1), np.maximum(calls - 1, 0) / np.maximum(calls, 1))
+        again = np.where(
+            self.timing.stochastic[self.part], calls / (calls + 1), np.maximum(calls - 1, 0) / np.maximum(calls, 1)
+        )
         blocked = (wait + times.answer[:, self.target]) @ self.same.T
         soon = np.minimum(np.maximum(times.part[:, self.part] - blocked, 0) / (calls + 1), away)
         later = (away - again * soon) / (1 - again)
@@ -202,6 +244,8 @@ class Contention:
         threads *= np.minimum(self.ruled_crowd[:, None] / np.maximum(threads.sum(axis=2, keepdims=True), TINY), 1)
         flat = (each.reshape(-1, real.shape[1]) for each in (threads, *rest))
         by_group = np.full((layers, self.sums.shape[1]), np.nan)
-        by_group[:, self.table[real]] = rule_step(self.rule, np.tile(self.ruled, layers), *flat).reshape(layers, *real.shape)[:, real]
+        by_group[:, self.table[real]] = rule_step(self.rule, np.tile(self.ruled, layers), *flat).reshape(
+            layers, *real.shape
+        )[:, real]
         ruled = by_group[:, self.group]
         return np.where(np.isnan(ruled), new, ruled)

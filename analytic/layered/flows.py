@@ -38,14 +38,24 @@ class Flow(NamedTuple):
 def refuse_features(model: Layered) -> None:
     for name in dict.fromkeys(model.owner[entry] for entry in model.callers):
         task, host = model.tasks[name], model.processors[model.tasks[name].processor]
-        neighbours = {other.priority for other in model.tasks.values() if other.processor == task.processor} if host.scheduling in ("hol", "pri") else ()
-        links = [link for entry in task.entries for link in model.callers.get(entry, ())] if task.scheduling == "hol" else []
+        neighbours = (
+            {other.priority for other in model.tasks.values() if other.processor == task.processor}
+            if host.scheduling in ("hol", "pri")
+            else ()
+        )
+        links = (
+            [link for entry in task.entries for link in model.callers.get(entry, ())]
+            if task.scheduling == "hol"
+            else []
+        )
         ranks = {model.task_of(link.source).priority + model.entry(link.target).priority for link in links}
         features = {
             "semaphores": task.is_semaphore,
             "replication": task.replicas > 1,
             "AND forks and joins": any("and" in (each.fork, each.join) for each in task.precedences),
-            "priorities": len(neighbours) > 1 or len(ranks) > 1 or (task.scheduling == "hol" and any(entry.priority for entry in task.entries.values())),
+            "priorities": len(neighbours) > 1
+            or len(ranks) > 1
+            or (task.scheduling == "hol" and any(entry.priority for entry in task.entries.values())),
             "lost requests": not model.behaviour.stop_on_loss and (task.queue_length or model.behaviour.queue_size),
         }
         for feature in (feature for feature, used in features.items() if used):
@@ -57,7 +67,9 @@ class Flows:
         self.model = model
         self.references = [name for name, task in model.tasks.items() if task.is_reference]
         opened = [name for name in model.owner if model.entry(name).arrival_rate]
-        self.population = np.array([*(model.tasks[name].threads for name in self.references), *[0] * len(opened)], float)
+        self.population = np.array(
+            [*(model.tasks[name].threads for name in self.references), *[0] * len(opened)], float
+        )
         self.arrivals = np.array([0.0] * len(self.references) + [model.entry(name).arrival_rate for name in opened])
         self.items: dict[Item, int] = {}
         self.parts: list[tuple[int, Piece]] = []
@@ -65,7 +77,10 @@ class Flows:
         self._todo: list[Item] = []
         self.starts = {}  # the share of its chain's cycles that begin at an item
         for chain, name in enumerate(self.references):
-            self.starts |= {self._item(Item(chain, entry, False)): 1 / len(model.tasks[name].entries) for entry in model.tasks[name].entries}
+            self.starts |= {
+                self._item(Item(chain, entry, False)): 1 / len(model.tasks[name].entries)
+                for entry in model.tasks[name].entries
+            }
         for chain, entry in enumerate(opened, len(self.references)):
             self.starts[at := self._item(Item(chain, entry, False))] = 1.0
             self.flows.append(Flow(f"open->{entry}", "open", ("task", model.owner[entry]), "", at, None, at, 1.0))
@@ -88,16 +103,24 @@ class Flows:
             part = len(self.parts)
             self.parts.append((at, piece))
             # A thread queues for its core at the start, after thinking, and after each reply.
-            turns = piece.activity.works + bool(piece.activity.think) + sum(call.mean for call in piece.activity.calls if not call.asynchronous)
+            turns = (
+                piece.activity.works
+                + bool(piece.activity.think)
+                + sum(call.mean for call in piece.activity.calls if not call.asynchronous)
+            )
             turns = turns or float(piece is model.pieces[item.entry][0])
-            self.flows.append(Flow(piece.name, "core", ("processor", model.tasks[task].processor), task, at, part, None, turns))
+            self.flows.append(
+                Flow(piece.name, "core", ("processor", model.tasks[task].processor), task, at, part, None, turns)
+            )
             for call in piece.activity.calls:
                 target = self._item(Item(item.chain, call.entry, not call.asynchronous))
                 kind, station = "async" if call.asynchronous else "sync", ("task", model.owner[call.entry])
                 self.flows.append(Flow(f"{piece.name}->{call.entry}", kind, station, task, at, part, target, call.mean))
         for entry, chance in model.entry(item.entry).forwards.items() if item.waits else ():
             target = self._item(Item(item.chain, entry, True))
-            self.flows.append(Flow(f"{item.entry}->{entry}", "forward", ("task", model.owner[entry]), task, at, None, target, chance))
+            self.flows.append(
+                Flow(f"{item.entry}->{entry}", "forward", ("task", model.owner[entry]), task, at, None, target, chance)
+            )
 
     def servers(self, station: tuple[str, str]) -> float:
         return self.model.tasks[station[1]].size if station[0] == "task" else self.model.processors[station[1]].cores
@@ -108,7 +131,9 @@ class Flows:
         Both the senders' threads and the threads at which work starts, or carries on after a reply, are limits.
         """
         model, items = self.model, list(self.items)
-        loose = set(self.references) | {model.owner[items[at].entry] for at, piece in self.parts if piece.early < piece.times}
+        loose = set(self.references) | {
+            model.owner[items[at].entry] for at, piece in self.parts if piece.early < piece.times
+        }
         loose |= {flow.station[1] for flow in self.flows if flow.kind in ("async", "open")}
         senders: dict[tuple[str, str], dict[tuple[str, str], None]] = defaultdict(dict)
         for flow in self.flows:
@@ -120,7 +145,9 @@ class Flows:
         crowd = {
             station: math.inf
             if any(kind in ("async", "open") for _, kind in found)
-            else sum(model.tasks[name].size for name in reachable([name for name, _ in found], upstream) if name in loose)
+            else sum(
+                model.tasks[name].size for name in reachable([name for name, _ in found], upstream) if name in loose
+            )
             for station, found in senders.items()
         }
         busy = {name: task.size for name, task in model.tasks.items()}
@@ -128,7 +155,10 @@ class Flows:
             before = dict(crowd), dict(busy)
             for station, found in senders.items():
                 if all(kind not in ("async", "open") for _, kind in found):
-                    crowd[station] = min(crowd[station], sum(crowd["task", name] if kind == "forward" else busy[name] for name, kind in found))
+                    crowd[station] = min(
+                        crowd[station],
+                        sum(crowd["task", name] if kind == "forward" else busy[name] for name, kind in found),
+                    )
                 if station[0] == "task" and station[1] not in loose:
                     busy[station[1]] = min(busy[station[1]], crowd[station])
             if before == (crowd, busy):

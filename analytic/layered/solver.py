@@ -26,8 +26,16 @@ ORDER = ("task", "entry", "phase", "activity", "call", "processor")
 def layers(model: Layered, how: Solver) -> Attempt:
     refuse_features(model)
     flows, rule = Flows(model), how.rule or CONWAY
-    broken = [] if model.behaviour.yields else ["threads are taken to yield between phases, despite the scheduling-model pragma"]
-    broken += [f"the slices of {quote(name)} are judged by their scv alone" for name in flows.references if model.tasks[name].scheduling != "ref"]
+    broken = (
+        []
+        if model.behaviour.yields
+        else ["threads are taken to yield between phases, despite the scheduling-model pragma"]
+    )
+    broken += [
+        f"the slices of {quote(name)} are judged by their scv alone"
+        for name in flows.references
+        if model.tasks[name].scheduling != "ref"
+    ]
     return Attempt(lambda: _solve(flows, rule, how), False, tuple(broken), len(flows.flows) < 500, rule)
 
 
@@ -44,13 +52,29 @@ def _solve(flows: Flows, rule: str, how: Solver) -> Solution:
     free = timing.at(waits)
     scale = np.where(contention.core, contention.slice, free.whole[0, contention.target])
     scale = 0.1 * np.maximum(scale, 0.01 * scale.max(initial=0) + 1e-200)
-    waits[:, contention.index], iterations, converged = settle(update, waits[:, contention.index], scale, how.tolerance or 1e-8, how.max_iterations)
+    start, tolerance = np.zeros((len(waits), len(scale))), how.tolerance or 1e-8
+    found, iterations, converged = settle(update, start, scale, tolerance, how.max_iterations)
+    if not converged and contention.corrects and not how.max_iterations:
+        contention.corrects = False  # the stiffest of the corrections, and the one that matters least
+        found, more, converged = settle(update, start, scale, tolerance, None)
+        iterations += more
+    waits[:, contention.index] = found
     rows = _rows(flows, timing, timing.at(waits), waits[0], populations.sizes[0])
     if converged and waits.max() < 1e12 * free.whole.max() + 1e-200:
         return Solution(rows, iterations)
     open_to = {flow.station[1] for flow in flows.flows if flow.kind in ("open", "async")}
-    full = [row.name for row in rows if (row.kind, row.metric) == ("task", "utilization") and row.name in open_to and row.mean >= 0.999 * min(flows.model.tasks[row.name].size, 1e6)]
-    failure = ("unstable", f"the queue of task {', '.join(map(quote, full))} grows without bound; lower its load") if full else NOT_CONVERGED
+    full = [
+        row.name
+        for row in rows
+        if (row.kind, row.metric) == ("task", "utilization")
+        and row.name in open_to
+        and row.mean >= 0.999 * min(flows.model.tasks[row.name].size, 1e6)
+    ]
+    failure = (
+        ("unstable", f"the queue of task {', '.join(map(quote, full))} grows without bound; lower its load")
+        if full
+        else NOT_CONVERGED
+    )
     return Solution(rows, iterations, failure)
 
 
@@ -66,7 +90,9 @@ def _rows(flows: Flows, timing: Timing, times: Times, wait: Floats, sizes: Float
 
     def mean(kind: str, name: str, rate: float, **values: float) -> None:
         for metric, value in values.items():
-            sums[kind, name, metric] = [old + new for old, new in zip(sums[kind, name, metric], (rate * value, rate), strict=True)]
+            sums[kind, name, metric] = [
+                old + new for old, new in zip(sums[kind, name, metric], (rate * value, rate), strict=True)
+            ]
 
     for name, task in model.tasks.items():
         level("task", name, throughput=0, utilization=0, processor_utilization=0)
@@ -78,13 +104,27 @@ def _rows(flows: Flows, timing: Timing, times: Times, wait: Floats, sizes: Float
     for item, rate, first, whole in zip(items, rates, times.first[0], times.whole[0], strict=True):
         level("task", model.owner[item.entry], throughput=rate, utilization=rate * whole)
         level("entry", item.entry, throughput=rate, utilization=rate * whole)
-        mean("entry", item.entry, rate, phase1_time=first, **({"phase2_time": whole - first} if model.entry(item.entry).start and item.waits else {}))
-    for (at, piece), time, demand, core in zip(flows.parts, times.part[0], timing.demand, wait @ timing.turns, strict=True):
+        mean(
+            "entry",
+            item.entry,
+            rate,
+            phase1_time=first,
+            **({"phase2_time": whole - first} if model.entry(item.entry).start and item.waits else {}),
+        )
+    for (at, piece), time, demand, core in zip(
+        flows.parts, times.part[0], timing.demand, wait @ timing.turns, strict=True
+    ):
         entry, rate = items[at].entry, rates[at] * piece.times
         kind, host = "activity" if model.entry(entry).start else "phase", model.task_of(entry).processor
         if kind == "phase" and not piece.early:
             mean("entry", entry, rate, **{f"phase{piece.place[-1]}_time": time})
-        level(kind, piece.name, utilization=rate * time, processor_utilization=rate * demand, **({"throughput": rate} if kind == "activity" else {}))
+        level(
+            kind,
+            piece.name,
+            utilization=rate * time,
+            processor_utilization=rate * demand,
+            **({"throughput": rate} if kind == "activity" else {}),
+        )
         mean(kind, piece.name, rate, time=time, processor_wait=core)
         level("task", model.owner[entry], processor_utilization=rate * demand)
         level("processor", host, utilization=rate * demand, saturation=rate * demand / model.processors[host].cores)
@@ -93,8 +133,16 @@ def _rows(flows: Flows, timing: Timing, times: Times, wait: Floats, sizes: Float
             rate, first = cycles[timing.chain[flow.item]] * visits, times.first[0, flow.target]
             level("call", flow.name, throughput=rate)
             mean("call", flow.name, rate, wait=waited + first * (flow.kind in ("async", "open")))
-            mean("call", flow.name, rate, **({"response": waited + times.answer[0, flow.target]} if flow.kind == "sync" else {}))
+            mean(
+                "call",
+                flow.name,
+                rate,
+                **({"response": waited + times.answer[0, flow.target]} if flow.kind == "sync" else {}),
+            )
             mean("task", flow.station[1], rate, wait=waited, response=waited + first)
-    rows = [Row(kind, name, ALL, metric, float(top / bottom) if bottom else math.nan) for (kind, name, metric), (top, bottom) in sums.items()]
+    rows = [
+        Row(kind, name, ALL, metric, float(top / bottom) if bottom else math.nan)
+        for (kind, name, metric), (top, bottom) in sums.items()
+    ]
     places = {key: number for number, key in enumerate(dict.fromkeys(row[:2] for row in rows))}
     return sorted(rows, key=lambda row: (ORDER.index(row.kind), places[row[:2]]))

@@ -32,11 +32,16 @@ class Timing:
         speeds = [model.processors[model.task_of(items[at].entry).processor].speed for at, _ in flows.parts]
         self.demand = np.array([piece.activity.demand for piece in pieces]) / speeds
         self.think, self.slices, self.scv, times = (
-            np.array(column, float) for column in zip(*((p.activity.think, p.activity.slices, p.activity.scv, p.times) for p in pieces), strict=True)
+            np.array(column, float)
+            for column in zip(
+                *((p.activity.think, p.activity.slices, p.activity.scv, p.times) for p in pieces), strict=True
+            )
         )
         self.stochastic = np.array([not piece.activity.deterministic for piece in pieces])
         # An activity of a graph runs a random number of times: once or never after a choice, geometrically in a loop.
-        self.spread = self.runs.astype(bool) * (times * np.where(times > 1 + 1e-9, times + 1, np.abs(1 - times)))[:, None]
+        self.spread = (
+            self.runs.astype(bool) * (times * np.where(times > 1 + 1e-9, times + 1, np.abs(1 - times)))[:, None]
+        )
 
         self.calls, self.sends, self.turns = np.zeros((3, len(flows.flows), len(pieces)))
         self.forwards, self.targets, self.sources = np.zeros((3, len(flows.flows), count))
@@ -63,7 +68,9 @@ class Timing:
             raise NotApplicable("its asynchronous calls go round without dying out")
         self.flow_visits = np.where([flow.kind == "open" for flow in flows.flows], 1.0, self.sources @ self.visits)
         self.closed, self.arrivals = flows.population > 0, flows.arrivals
-        self.rest = np.array([*(model.tasks[name].think for name in flows.references), *flows.arrivals[len(flows.references) :]])
+        self.rest = np.array(
+            [*(model.tasks[name].think for name in flows.references), *flows.arrivals[len(flows.references) :]]
+        )
 
     def at(self, wait: Floats) -> Times:
         core = wait @ self.turns
@@ -78,7 +85,9 @@ class Timing:
         mixed = delay**2 @ self.calls + 2 * gap * (delay @ self.calls) + gap**2 * (self.slices - 1) + between**2
         local = self.think**2 + (self.scv * self.demand**2 + core**2) / self.slices + self.stochastic * mixed
         answer_variance = (local @ self.early + wait**2 @ self.waited) @ self.below
-        variance = (local + (wait**2 + answer_variance @ self.targets.T) @ self.calls) @ self.runs + part**2 @ self.spread
+        variance = (
+            local + (wait**2 + answer_variance @ self.targets.T) @ self.calls
+        ) @ self.runs + part**2 @ self.spread
         whole = part @ self.runs
         cycles = np.where(self.closed, 1 / np.maximum(self.rest + whole @ self.starts, 1e-300), self.arrivals)
         return Times(part, part @ self.early, whole, variance, answer, cycles)

@@ -40,7 +40,9 @@ def _with_queue(state: State, queue: Queue, length: int, order: int) -> State:
 
 def _share(state: State, queue: Queue | None) -> float:
     """Of a server, for each job in a slot."""
-    return min(queue.servers / sum(state[slot] for slot in queue.slots), 1) if queue and queue.discipline == "ps" else 1.0
+    return (
+        min(queue.servers / sum(state[slot] for slot in queue.slots), 1) if queue and queue.discipline == "ps" else 1.0
+    )
 
 
 class Chain:
@@ -63,7 +65,9 @@ class Chain:
             if state[slot]:
                 rate, without = state[slot] * phase.rate * _share(state, stop.queue), _add(state, slot, -1)
                 for onward, chance in phase.onward:
-                    outcomes = self._finish(without, stop) if onward is None else [(_add(without, stop.slot + onward, 1), 1.0)]
+                    outcomes = (
+                        self._finish(without, stop) if onward is None else [(_add(without, stop.slot + onward, 1), 1.0)]
+                    )
                     for following, share in outcomes:
                         yield following, rate * chance * share
 
@@ -75,7 +79,9 @@ class Chain:
         (length, order), digits = state[queue.at : queue.at + 2], self.layout.digits[queue]
         if queue.discipline == "lcfs-pr":
             digit = next(at for at, slot in enumerate(queue.slots) if state[slot])
-            return _begin(_with_queue(_add(state, queue.slots[digit], -1), queue, length + 1, order * len(digits) + digit), stop)
+            return _begin(
+                _with_queue(_add(state, queue.slots[digit], -1), queue, length + 1, order * len(digits) + digit), stop
+            )
         digit = queue.stops.index(stop)
         order = order * len(digits) + digit if queue.discipline == "lcfs" else order + digit * len(digits) ** length
         return [(_with_queue(state, queue, length + 1, order), 1.0)]
@@ -85,7 +91,11 @@ class Chain:
             return [(state, 1.0)]
         order, digit = divmod(state[queue.at + 1], len(self.layout.digits[queue]))
         state = _with_queue(state, queue, state[queue.at] - 1, order)
-        return [(_add(state, queue.slots[digit], 1), 1.0)] if queue.discipline == "lcfs-pr" else _begin(state, queue.stops[digit])
+        return (
+            [(_add(state, queue.slots[digit], 1), 1.0)]
+            if queue.discipline == "lcfs-pr"
+            else _begin(state, queue.stops[digit])
+        )
 
     def _finish(self, state: State, stop: Stop) -> Outcomes:
         left = _begin(state, stop.after) if stop.after else self._free(state, stop.queue)
@@ -109,7 +119,9 @@ class Chain:
         waiting: dict[tuple[str, str], float] = defaultdict(float)
         for station, queue in layout.queues.items():
             if queue.discipline == "ps":
-                working[:, queue.slots] *= queue.servers / np.maximum(present[:, queue.slots].sum(axis=1, keepdims=True), queue.servers)
+                working[:, queue.slots] *= queue.servers / np.maximum(
+                    present[:, queue.slots].sum(axis=1, keepdims=True), queue.servers
+                )
             for (stop, _), jobs in zip(layout.digits[queue], self._queued(queue, chance), strict=True):
                 waiting[station, stop.job_class] += jobs
         served: dict[tuple[str, str], float] = defaultdict(float)

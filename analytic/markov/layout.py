@@ -55,8 +55,14 @@ class Layout:
             if not station.is_delay and network.visitors[name]:
                 lingers = any(network.classes[each].after(name).mean for each in network.visitors[name])
                 discipline = "fifo" if station.discipline == "priority" else station.discipline
-                if discipline == "random" or (discipline == "lcfs-pr" and station.servers > 1) or (discipline == "ps" and lingers):
-                    raise NotApplicable(f"it does not handle the discipline {discipline} as it is used at {quote(name)}")
+                if (
+                    discipline == "random"
+                    or (discipline == "lcfs-pr" and station.servers > 1)
+                    or (discipline == "ps" and lingers)
+                ):
+                    raise NotApplicable(
+                        f"it does not handle the discipline {discipline} as it is used at {quote(name)}"
+                    )
                 self.queues[name] = Queue(name, int(station.servers), discipline)
         self.first = {name: self._add_chain(chain) for name, chain in network.chains.items()}
         for number, queue in enumerate(self.queues.values()):
@@ -70,11 +76,15 @@ class Layout:
             name, station, _ = place
             job_class = self.network.classes[name]
             if station:
-                stop = stops[place] = self._stop(name, station, job_class.service[station], f"service at {quote(station)}")
+                stop = stops[place] = self._stop(
+                    name, station, job_class.service[station], f"service at {quote(station)}"
+                )
                 if stop.queue:
                     stop.queue.stops.append(stop)
                     if job_class.after(station).mean:
-                        stop.after = self._stop(name, station, job_class.after(station), f"second phase at {quote(station)}")
+                        stop.after = self._stop(
+                            name, station, job_class.after(station), f"second phase at {quote(station)}"
+                        )
             elif job_class.think.mean:
                 stops[place] = self._stop(name, None, job_class.think, "think time")
 
@@ -86,7 +96,9 @@ class Layout:
             return [(stop, chance / sum(each for _, each in moves)) for stop, chance in moves]
 
         for place in [place for place in chain.ways if place in stops]:
-            stops[place].onward = [(stop, chance * share) for target, chance in chain.moves(place) for stop, share in resolve(target)]
+            stops[place].onward = [
+                (stop, chance * share) for target, chance in chain.moves(place) for stop, share in resolve(target)
+            ]
         self.stops += stops.values()
         return resolve(next(iter(chain.sources)))[0][0]
 

@@ -39,7 +39,10 @@ def variability_ignored(network: Network, method: str, stations: Iterable[str]) 
         for station in stations
         for name in network.visitors[station]
         if not network.stations[station].is_delay
-        and any(time.mean and not time.is_exponential for time in (network.classes[name].service[station], network.classes[name].after(station)))
+        and any(
+            time.mean and not time.is_exponential
+            for time in (network.classes[name].service[station], network.classes[name].after(station))
+        )
     )
 
 
@@ -48,7 +51,9 @@ def by_rule(network: Network, method: str, how: Solver) -> Attempt:
 
     def run() -> Solution:
         found = approximate(method, cases, how)
-        return Solution(rows_for(network, found.wait[0]), int(found.iterations[0]), None if found.converged[0] else NOT_CONVERGED)
+        return Solution(
+            rows_for(network, found.wait[0]), int(found.iterations[0]), None if found.converged[0] else NOT_CONVERGED
+        )
 
     return Attempt(run, broken=variability_ignored(network, method, [station]))
 
@@ -59,7 +64,12 @@ def simply(network: Network) -> Attempt:
     [first, *others], plain = network.classes.values(), not cases.second_phase.any()
     if network.stations[station].is_delay or (plain and cases.population.sum() <= cases.servers[0]):
         return Attempt(lambda: Solution(rows_for(network, np.zeros(len(network.classes)))), True)
-    if others or not plain or not first.service[station].is_exponential or first.think.parameters.get("mode") == "replay":
+    if (
+        others
+        or not plain
+        or not first.service[station].is_exponential
+        or first.think.parameters.get("mode") == "replay"
+    ):
         raise NotApplicable("it is no birth-death process")
     given = int(cases.servers[0]), first.population or 0, first.service[station].mean, first.think.mean
     return Attempt(lambda: Solution(rows_for(network, np.array([birth_death.wait(*given)]))), True)

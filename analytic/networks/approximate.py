@@ -35,12 +35,24 @@ def _approximate(network: Network, how: Solver, *, linearizer: bool) -> Attempt:
     if work > MOST_WORK:
         raise NotApplicable("it has too many classes and stations together")
     model = _Model(demands, rule, linearizer)
-    broken = [*not_product_form(network), *(variability_ignored(network, rule, model.ruled_names) if rule != CONWAY else ())]
+    broken = [
+        *not_product_form(network),
+        *(variability_ignored(network, rule, model.ruled_names) if rule != CONWAY else ()),
+    ]
     for name in np.array(demands.stations)[model.multi & ~model.ruled] if rule != CONWAY else ():
         broken.append(f"{rule} is for closed classes, so {CONWAY} is used at {quote(str(name))}")
     # Pollaczek and Khinchine's formula.
-    lone = len(network.stations) == 1 and not demands.closed.any() and np.all(demands.servers == 1) and np.all(demands.visits == 1)
-    exact = bool(lone and not any("Poisson" in each or "replays" in each or "second" in each for each in broken) and _once(network))
+    lone = (
+        len(network.stations) == 1
+        and not demands.closed.any()
+        and np.all(demands.servers == 1)
+        and np.all(demands.visits == 1)
+    )
+    exact = bool(
+        lone
+        and not any("Poisson" in each or "replays" in each or "second" in each for each in broken)
+        and _once(network)
+    )
     return Attempt(lambda: model.solve(how), exact, () if exact else tuple(broken), work < QUICK_WORK, rule)
 
 
@@ -84,9 +96,17 @@ class _Model:
         new = np.where(demands.shared[:, None], demands.service * (chance + found[1]) / servers, queued)
         if self.ruled.any():
             shape = (len(sizes), int(self.ruled.sum()), len(demands.chains))
-            given = (sizes[:, None, :], (rate * sizes[:, None, :])[:, self.ruled], demands.service[self.ruled], demands.after[self.ruled], wait[:, self.ruled])
+            given = (
+                sizes[:, None, :],
+                (rate * sizes[:, None, :])[:, self.ruled],
+                demands.service[self.ruled],
+                demands.after[self.ruled],
+                wait[:, self.ruled],
+            )
             flat = (np.broadcast_to(each, shape).reshape(-1, shape[2]) for each in given)
-            new[:, self.ruled] = rule_step(self.rule, np.tile(demands.servers[self.ruled], len(sizes)), *flat).reshape(shape)
+            new[:, self.ruled] = rule_step(self.rule, np.tile(demands.servers[self.ruled], len(sizes)), *flat).reshape(
+                shape
+            )
         return new * self.visited, demands.hold, (rate * demands.hold) @ sizes[:, :, None] / servers
 
     def _found(self, shares: Floats) -> Floats:

@@ -19,7 +19,9 @@ def _rows(demands: Demands) -> list[Row]:
     alone = demands.delay + demands.demand.sum(axis=0)
     busiest = (demands.demand / servers).max(axis=0, initial=0)
     upper = demands.population / np.maximum(alone, demands.population * busiest)
-    longest = [max(network.classes[name].service[at].longest_left for name in network.visitors[at]) for at in demands.stations]
+    longest = [
+        max(network.classes[name].service[at].longest_left for name in network.visitors[at]) for at in demands.stations
+    ]
     others = ((demands.visits > 0) @ demands.population - 1)[:, None]
     each = np.where(demands.shared[:, None], demands.service, np.array(longest).reshape(-1, 1))
     lower = demands.population / (alone + (demands.visits * each * others / servers).sum(axis=0))
@@ -27,6 +29,12 @@ def _rows(demands: Demands) -> list[Row]:
     for column, chain in enumerate(network.chains.values()):
         think = sum(network.visits.get((None, name), 0) * network.classes[name].think.mean for name in chain.classes)
         values = {"throughput_lower": lower[column], "throughput_upper": upper[column]}
-        values |= {"response_lower": chain.population / upper[column] - think, "response_upper": chain.population / lower[column] - think}
-        rows += [Row("class" if len(chain.classes) == 1 else "chain", chain.name, chain.name, key, float(value)) for key, value in values.items()]
+        values |= {
+            "response_lower": chain.population / upper[column] - think,
+            "response_upper": chain.population / lower[column] - think,
+        }
+        rows += [
+            Row("class" if len(chain.classes) == 1 else "chain", chain.name, chain.name, key, float(value))
+            for key, value in values.items()
+        ]
     return rows

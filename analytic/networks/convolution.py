@@ -52,8 +52,13 @@ class Parts:
         self.demands, self.shape = demands, shape
         self.columns = np.flatnonzero(demands.closed)
         loads = demands.demand @ demands.rate
-        self.speeds = [Speeds(spec, sum(shape) - len(shape), load) for spec, load in zip(demands.specs, loads, strict=True)]
-        self.queues = [lattice.Queue(self.closed(row), each.closed, shape) for row, each in zip(demands.demand, self.speeds, strict=True)]
+        self.speeds = [
+            Speeds(spec, sum(shape) - len(shape), load) for spec, load in zip(demands.specs, loads, strict=True)
+        ]
+        self.queues = [
+            lattice.Queue(self.closed(row), each.closed, shape)
+            for row, each in zip(demands.demand, self.speeds, strict=True)
+        ]
         self.wait, self.stretch = np.zeros_like(demands.demand), np.ones_like(demands.demand)
 
     def closed(self, values: Floats) -> Floats:
@@ -88,6 +93,8 @@ def _solve(demands: Demands, shape: tuple[int, ...], distribution: bool) -> Solu
     delay = lattice.poisson(parts.closed(demands.delay), shape)
     for row, others in enumerate(lattice.without_each(delay, parts.queues)):
         chances = parts.measure(row, others).tolist()
-        extra += [Row("station", demands.stations[row], ALL, f"jobs_is_{jobs}", each) for jobs, each in enumerate(chances)] * distribution
+        extra += [
+            Row("station", demands.stations[row], ALL, f"jobs_is_{jobs}", each) for jobs, each in enumerate(chances)
+        ] * distribution
     means = demands.means(throughputs(demands, parts.wait, parts.stretch), parts.wait, parts.stretch)
     return Solution([*network_rows(demands.network, means), *extra])

@@ -18,14 +18,20 @@ class Demands:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.chains = list(network.chains)
-        self.stations = [name for name, each in network.stations.items() if network.visitors[name] and (each.rates or not each.is_delay)]
+        self.stations = [
+            name
+            for name, each in network.stations.items()
+            if network.visitors[name] and (each.rates or not each.is_delay)
+        ]
         self.specs = [network.stations[name] for name in self.stations]
         self.servers = np.array([spec.servers for spec in self.specs], float)
         self.shared = np.array([spec.discipline in SHARED for spec in self.specs], bool)
         self.population = np.array([chain.population for chain in network.chains.values()], float)
         self.rate = np.array([chain.rate for chain in network.chains.values()])
         self.closed = self.population > 0
-        row, self.column = ({name: number for number, name in enumerate(names)} for names in (self.stations, self.chains))
+        row, self.column = (
+            {name: number for number, name in enumerate(names)} for names in (self.stations, self.chains)
+        )
         self.delay = np.zeros(len(self.chains))  # in a cycle: thinking, and at delays
         sums = np.zeros((4, len(self.stations), len(self.chains)))
         for (station, name), visits in network.visits.items():
@@ -34,7 +40,9 @@ class Demands:
                 self.delay[column] += visits * (job_class.service[station] if station else job_class.think).mean
                 continue
             first, second = job_class.service[station], job_class.after(station)
-            square = (first.mean + second.mean) ** 2 + sum(min(time.scv, 1e30) * time.mean**2 for time in (first, second))
+            square = (first.mean + second.mean) ** 2 + sum(
+                min(time.scv, 1e30) * time.mean**2 for time in (first, second)
+            )
             sums[:, row[station], column] += visits * np.array([1, first.mean, second.mean, square])
         self.visits = sums[0]
         self.service, self.after, square = sums[1:] / np.where(self.visits > 0, self.visits, 1)
@@ -70,7 +78,9 @@ def _features(network: Network) -> Iterator[tuple[str, str]]:
         weights = {each.weight or 1 for each in visitors} if station.discipline == "ps" else ()
         if not visitors:
             continue
-        if not station.is_delay and (station.discipline in ("sjf", "priority-pr") or len(ranks) > 1 or len(weights) > 1):
+        if not station.is_delay and (
+            station.discipline in ("sjf", "priority-pr") or len(ranks) > 1 or len(weights) > 1
+        ):
             yield "never", f"{'weights' if weights else f'the discipline {station.discipline}'} at {quote(name)}"
         if station.capacity:
             yield "never", f"the finite capacity of {quote(name)}"
@@ -113,5 +123,8 @@ def not_renewal(network: Network) -> Iterator[str]:
     for name, job_class in network.classes.items():
         if job_class.arrivals and not job_class.arrivals.is_exponential:
             yield f"class {quote(name)} does not arrive as a Poisson process"
-        if any(time.parameters.get("mode") == "replay" for time in (job_class.think, *job_class.service.values(), *job_class.second_phase.values())):
+        if any(
+            time.parameters.get("mode") == "replay"
+            for time in (job_class.think, *job_class.service.values(), *job_class.second_phase.values())
+        ):
             yield f"class {quote(name)} replays a trace, so its times are not independent"

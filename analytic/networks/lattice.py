@@ -32,7 +32,9 @@ def shifted(logs: Floats, axis: int) -> Floats:
 
 def poisson(demands: Floats, shape: Sequence[int]) -> Floats:
     """A delay: the product over the chains of D^n / n!."""
-    terms = (special.xlogy(n, demand) - special.gammaln(n + 1) for n, demand in zip(counts(shape), demands, strict=True))
+    terms = (
+        special.xlogy(n, demand) - special.gammaln(n + 1) for n, demand in zip(counts(shape), demands, strict=True)
+    )
     return np.asarray(sum(terms, np.zeros(shape)))
 
 

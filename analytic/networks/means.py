@@ -42,7 +42,11 @@ def network_rows(network: Network, means: Means) -> list[Row]:
         sums = {}
         for name in network.visitors[station]:
             job_class, place = network.classes[name], (station, name)
-            times = (means.wait.get(place, 0.0), means.service.get(place, job_class.service[station].mean), job_class.after(station).mean)
+            times = (
+                means.wait.get(place, 0.0),
+                means.service.get(place, job_class.service[station].mean),
+                job_class.after(station).mean,
+            )
             rate = cycles[name] * network.visits[place]
             sums[name] = [rate, *(rate * time for time in times)]
             present[place] = rate * (times[0] + times[1])
@@ -50,7 +54,9 @@ def network_rows(network: Network, means: Means) -> list[Row]:
         add("station", station, sums, spec.servers)
     for region, limits in network.regions.items():
         sums = {}
-        for name in [name for name in network.classes if any((station, name) in present for station in limits.stations)]:
+        for name in [
+            name for name in network.classes if any((station, name) in present for station in limits.stations)
+        ]:
             entries, wait = network.entries.get((region, name), 0.0), means.outside.get((region, name), 0.0)
             inside = sum(present.get((station, name), 0.0) for station in limits.stations)
             sums[name] = [cycles[name] * entries, cycles[name] * entries * wait, inside, 0.0]
@@ -58,5 +64,8 @@ def network_rows(network: Network, means: Means) -> list[Row]:
         add("region", region, sums, None)
     for name, chain in network.chains.items():
         kind = "class" if len(chain.classes) == 1 else "chain"
-        rows += [Row(kind, name, name, "throughput", float(means.throughput[name])), Row(kind, name, name, "response", float(away[name]))]
+        rows += [
+            Row(kind, name, name, "throughput", float(means.throughput[name])),
+            Row(kind, name, name, "response", float(away[name])),
+        ]
     return rows

@@ -24,7 +24,9 @@ def mva(network: Network) -> Attempt:
         raise NotApplicable("it does not handle open classes at a station with several servers")
     if sum(shape) > MOST_LEVELS or math.prod(shape) * len(demands.stations) > 5 * limits.LATTICE:
         raise NotApplicable("it would step through too many populations")
-    return Attempt(lambda: _solve(demands, shape), not broken, broken, cost(demands, shape) + 1e3 * sum(shape) < QUICK_WORK)
+    return Attempt(
+        lambda: _solve(demands, shape), not broken, broken, cost(demands, shape) + 1e3 * sum(shape) < QUICK_WORK
+    )
 
 
 def _idle_terms(parts: Parts) -> Floats:

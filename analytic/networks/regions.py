@@ -32,7 +32,12 @@ def population_mix(network: Network) -> Attempt:
     shape = lattice_shape(demands)
     if (padded := np.prod(2.0 * np.array(shape))) > MOST_PADDED:
         raise NotApplicable("its classes have too many combinations of populations")
-    return Attempt(lambda: _solve(demands, shape), False, not_product_form(network), cost(demands, shape) + 30 * padded < QUICK_WORK)
+    return Attempt(
+        lambda: _solve(demands, shape),
+        False,
+        not_product_form(network),
+        cost(demands, shape) + 30 * padded < QUICK_WORK,
+    )
 
 
 class _Region:
@@ -44,7 +49,9 @@ class _Region:
         self.delay = np.zeros(len(shape))
         for station in set(spec.stations) - set(demands.stations):
             for each in network.visitors[station]:
-                self.delay[demands.column[network.chain_of[each].name]] += network.visits[station, each] * network.classes[each].service[station].mean
+                self.delay[demands.column[network.chain_of[each].name]] += (
+                    network.visits[station, each] * network.classes[each].service[station].mean
+                )
         self.alone = lattice.with_all(lattice.poisson(self.delay, shape), [parts.queues[row] for row in self.rows])
         # A chain that spends no time here is never here.
         self.possible = np.isfinite(self.alone)
@@ -67,7 +74,9 @@ class _Region:
         classes = (present > 0).sum(axis=0)
         logs = np.zeros(classes.shape)
         for count in range(1, len(present) + 1):
-            paths = [np.where(some > 0, logs.take([0], axis) + emptied[axis], -np.inf) for axis, some in enumerate(present)]
+            paths = [
+                np.where(some > 0, logs.take([0], axis) + emptied[axis], -np.inf) for axis, some in enumerate(present)
+            ]
             logs = np.where(classes == count, np.logaddexp.reduce(paths, axis=0) - np.log(count), logs)
         return logs
 
@@ -99,12 +108,19 @@ def _solve(demands: Demands, shape: tuple[int, ...]) -> Solution:
     network, parts = demands.network, Parts(demands, shape)
     regions = [_Region(name, parts) for name in network.regions]
     free = [row for row in range(len(demands.stations)) if not network.regions_at[demands.stations[row]]]
-    queues, delay = [parts.queues[row] for row in free], np.maximum(demands.delay - sum(each.delay for each in regions), 0)
+    queues, delay = (
+        [parts.queues[row] for row in free],
+        np.maximum(demands.delay - sum(each.delay for each in regions), 0),
+    )
     rest = lattice.with_all(lattice.poisson(delay, shape), queues)
     tilt = _tilt([rest, *(each.factor for each in regions)], -np.log(demands.delay + demands.demand.sum(axis=0)))
     for region in regions:
         region.tilt = tilt
-    for row, others in zip(free, lattice.without_each(lattice.with_all(lattice.poisson(delay, shape), regions), queues) if free else (), strict=True):
+    for row, others in zip(
+        free,
+        lattice.without_each(lattice.with_all(lattice.poisson(delay, shape), regions), queues) if free else (),
+        strict=True,
+    ):
         parts.measure(row, others)
     full = lattice.fewer(shape, None)
     shares = []
@@ -131,13 +147,22 @@ def _inside(region: _Region, parts: Parts, chances: Floats, throughput: Floats) 
     most = int(region.nearest.sum(axis=0).max())
     box = tuple(slice(min(most + 1, size)) for size in shape)
     queues = [lattice.Queue(parts.queues[row].demands, parts.queues[row].speeds, weights[box].shape) for row in rows]
-    for row, queue, others in zip(rows, queues, lattice.without_each(lattice.poisson(region.delay, weights[box].shape), queues), strict=True):
+    for row, queue, others in zip(
+        rows, queues, lattice.without_each(lattice.poisson(region.delay, weights[box].shape), queues), strict=True
+    ):
         columns = np.flatnonzero(demands.demand[row]).tolist()
-        logs = np.array([[special.logsumexp(lattice.shifted(term, axis) + weights[box]) for axis in columns] for term in queue.holding(others, most - 1)])
+        logs = np.array(
+            [
+                [special.logsumexp(lattice.shifted(term, axis) + weights[box]) for axis in columns]
+                for term in queue.holding(others, most - 1)
+            ]
+        )
         for column, found in zip(columns, logs.T, strict=True):
             if np.isfinite(found).any():
                 parts.set_times(row, column, special.softmax(found))
-    whole, within = (np.tensordot(each, chances, len(shape)) / throughput for each in (np.indices(shape), region.inside))
+    whole, within = (
+        np.tensordot(each, chances, len(shape)) / throughput for each in (np.indices(shape), region.inside)
+    )
     served = region.delay + (demands.demand * parts.stretch)[rows].sum(axis=0)
     waited = (demands.visits * parts.wait)[rows].sum(axis=0)
     parts.wait[rows] *= np.maximum(within - served, 0) / np.where(waited > 1e-12 * served, waited, np.inf)

@@ -39,10 +39,17 @@ class Speeds:
         ways = special.gammaln(total + 1) - special.gammaln(total - closed + 1) - special.gammaln(closed + 1)
         head = ways + (total - closed) * np.log(self.load) - self._orders[total]
         share, base = self.load / top, (size - closed) * np.log(top) - self._orders[size]
-        tail, moment = (base + log(special.betainc(size - closed, closed + n, share)) - (closed + n) * np.log1p(-share) for n in (1, 2))
+        tail, moment = (
+            base + log(special.betainc(size - closed, closed + n, share)) - (closed + n) * np.log1p(-share)
+            for n in (1, 2)
+        )
         weight = np.logaddexp(special.logsumexp(head), tail)
         chances, beyond = np.exp(head - weight) / self._speeds[total], np.exp(tail - weight) / top
-        queued = chances @ np.maximum(total + 1 - servers, 0) + (closed + 1) * np.exp(moment - weight) / top - servers * beyond
+        queued = (
+            chances @ np.maximum(total + 1 - servers, 0)
+            + (closed + 1) * np.exp(moment - weight) / top
+            - servers * beyond
+        )
         return weight, max(queued, 0.0), chances @ np.minimum(total + 1, servers) + servers * beyond
 
     def times(self, found: Floats) -> tuple[float, float]:
@@ -50,9 +57,13 @@ class Speeds:
         with_it = np.arange(1, len(found) + 1.0)
         if not self.load:
             speed = self._speeds[np.minimum(with_it, len(self._speeds)).astype(int) - 1]
-            return float(found @ (np.maximum(with_it - self._servers, 0) / speed)), float(found @ (np.minimum(with_it, self._servers) / speed))
+            return float(found @ (np.maximum(with_it - self._servers, 0) / speed)), float(
+                found @ (np.minimum(with_it, self._servers) / speed)
+            )
         top = self._speeds[-1]
-        both = np.column_stack([with_it / (top - self.load) - self._servers / top, np.full(len(found), self._servers / top)])
+        both = np.column_stack(
+            [with_it / (top - self.load) - self._servers / top, np.full(len(found), self._servers / top)]
+        )
         both[: len(self._early)] = self._early[: len(found), 1:]
         queued, served = found @ both
         return float(queued), float(served)

@@ -61,7 +61,11 @@ def _held(sessions: Sequence[int], rates: Sequence[float]) -> Floats:
         for layer, (reached, passed) in enumerate(zip(state, (*state[1:], 0), strict=True)):
             if serving := min(reached, sessions[layer]) - passed:
                 done = layer == len(state) - 1
-                following = (state[0], *(count - 1 for count in state[1:])) if done else (*state[: layer + 1], passed + 1, *state[layer + 2 :])
+                following = (
+                    (state[0], *(count - 1 for count in state[1:]))
+                    if done
+                    else (*state[: layer + 1], passed + 1, *state[layer + 2 :])
+                )
                 if number.setdefault(following, len(states)) == len(states):
                     states.append(following)
                 moves.append((source, number[following], serving * rates[layer]))
@@ -78,7 +82,9 @@ def _rows(model: Layered, names: list[str], throughput: float, held: Floats, rat
         if layer:
             response = held[layer - 1] / throughput - 1 / rates[layer - 1]
             metrics |= {"wait": max(response - busy / throughput, 0.0), "response": response}
-        rows += [Row("task", name, ALL, metric, float(value)) for metric, value in metrics.items() if math.isfinite(value)]
+        rows += [
+            Row("task", name, ALL, metric, float(value)) for metric, value in metrics.items() if math.isfinite(value)
+        ]
         own = {"throughput": throughput, "utilization": busy, "phase1_time": busy / throughput}
         rows += [Row("entry", entry, ALL, metric, value) for metric, value in own.items()]
     return sorted(rows, key=lambda row: row.kind != "task")

@@ -44,7 +44,9 @@ def _only_column(text: str) -> tuple[list[tuple[int, str]], Any]:
     header = lines[0 if first is None else first - 1][1] if first != 0 and lines else ""
     if first is None or any(mark in header for mark in ",;\t"):
         titles = header.replace(";", ",").replace("\t", ",").split(",")
-        raise InputError(unknown("column", "", titles).replace('named ""', "was chosen") if titles[1:] else "holds no numbers")
+        raise InputError(
+            unknown("column", "", titles).replace('named ""', "was chosen") if titles[1:] else "holds no numbers"
+        )
     sheet = parse_sheet("time|\n" + "\n".join(f'"{line}"' for _, line in lines[first:]), bool, "")
     return lines[first:], sheet
 
@@ -57,5 +59,7 @@ def with_traces(data: Any, folder: Path, place: tuple[str, ...] = ()) -> Any:
     if str(words.get("dist")).lower() == "trace" and "file" in words:
         with within(*place):
             given = checks.fields(data, ("dist", "file", "column", "mode"))
-            return read_trace(folder / checks.name(given["file"], "file"), given.get("column"), given.get("mode", "resample"))
+            return read_trace(
+                folder / checks.name(given["file"], "file"), given.get("column"), given.get("mode", "resample")
+            )
     return {key: with_traces(value, folder, (*place, key)) for key, value in data.items()}

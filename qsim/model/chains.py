@@ -66,15 +66,25 @@ class Chain:
         # Flow balance, with the flow out of each source given. A closed chain has one source, and is scaled afterwards.
         given = dict.fromkeys(list(self.sources)[:1], 1.0) if self.population else self.sources
         index = {stop: number for number, stop in enumerate(stops)}
-        moves = [(index[target], index[stop], -chance) for stop in stops for target, chance in self.moves(stop) if target and target not in given]
+        moves = [
+            (index[target], index[stop], -chance)
+            for stop in stops
+            for target, chance in self.moves(stop)
+            if target and target not in given
+        ]
         rows, columns, values = zip(*moves, *((number, number, 1.0) for number in index.values()), strict=True)
-        flows = np.atleast_1d(spsolve(sparse.csc_array((values, (rows, columns))), np.array([given.get(stop, 0.0) for stop in stops])))
+        flows = np.atleast_1d(
+            spsolve(sparse.csc_array((values, (rows, columns))), np.array([given.get(stop, 0.0) for stop in stops]))
+        )
         cycles = sum(flow for stop, flow in zip(stops, flows, strict=True) if stop.station is None)
         return dict(zip(stops, (flows / cycles).tolist(), strict=True))
 
 
 def chains_of(classes: Mapping[str, JobClass]) -> list[Chain]:
-    links = {name: [to for row in each.switch.values() for to, chance in row.items() if chance > NEVER] for name, each in classes.items()}
+    links = {
+        name: [to for row in each.switch.values() for to, chance in row.items() if chance > NEVER]
+        for name, each in classes.items()
+    }
     backwards = reversed_edges(links)
     both = {name: [*links[name], *backwards.get(name, ())] for name in classes}
     chains, placed = [], set()
@@ -93,12 +103,17 @@ def _chain(classes: Mapping[str, JobClass]) -> Chain:
         raise InputError("switches link an open class with a closed one; keep them apart", "classes", first, "switch")
     if not closed and not opened:
         if classes[first].population == 0:
-            raise InputError("must be 1 or more, unless another class switches to this one", "classes", first, "population")
+            raise InputError(
+                "must be 1 or more, unless another class switches to this one", "classes", first, "population"
+            )
         raise InputError('"population" is missing; add it, or an "arrival_rate"', "classes", first)
     ways: dict[Stop, tuple[tuple[Way, float], ...]] = dict.fromkeys(closed or opened, ())
     todo = list(ways)
     for stop in todo:
-        ways[stop] = tuple((_way(classes, name, stop, bool(closed)), share) for name, share in _leaving_as(classes[stop.job_class], stop))
+        ways[stop] = tuple(
+            (_way(classes, name, stop, bool(closed)), share)
+            for name, share in _leaving_as(classes[stop.job_class], stop)
+        )
         for target in (target for way, _ in ways[stop] for target, _ in way.moves):
             if target and target not in ways:
                 ways[target] = ()
@@ -122,25 +137,37 @@ def _way(classes: Mapping[str, JobClass], name: str, stop: Stop, closed: bool) -
             position = -1 if stop.station is None else stop.position
             if name != stop.job_class:
                 if route.count(stop.station or "") != 1:
-                    raise InputError(f"customers switch to it at {quote(stop.station)}, so it must list that station once", "route")
+                    raise InputError(
+                        f"customers switch to it at {quote(stop.station)}, so it must list that station once", "route"
+                    )
                 position = route.index(stop.station or "")
-            return Way(name, ((Stop(name, route[position + 1], position + 1) if position + 1 < len(route) else end, 1.0),))
+            return Way(
+                name, ((Stop(name, route[position + 1], position + 1) if position + 1 < len(route) else end, 1.0),)
+            )
         row = (job_class.routing or {}).get(stop.station or START)
         if row is None and stop.station is None:
             raise InputError(f"has no {quote(START)}; add one, as in start = {{ app = 1 }}", "routing")
         if row is None:
-            raise InputError(f"does not say where to go after {quote(stop.station)}; add {stop.station} = {{ end = 1 }}", "routing")
+            raise InputError(
+                f"does not say where to go after {quote(stop.station)}; add {stop.station} = {{ end = 1 }}", "routing"
+            )
     policy = next((key for key in POLICIES if isinstance(row.get(key), tuple)), None)
-    chances = dict.fromkeys(row[policy], 1.0) if policy else {key: chance for key, chance in row.items() if chance > NEVER}
+    chances = (
+        dict.fromkeys(row[policy], 1.0) if policy else {key: chance for key, chance in row.items() if chance > NEVER}
+    )
     total = math.fsum(chances.values())
     moves = tuple((end if target == END else Stop(name, target), chance / total) for target, chance in chances.items())
     return Way(name, moves, policy if len(moves) > 1 else None)
 
 
 def _check_flow(chain: Chain) -> None:
-    edges: dict[Stop | None, list[Stop | None]] = {stop: [target for target, _ in chain.moves(stop)] for stop in chain.ways}
+    edges: dict[Stop | None, list[Stop | None]] = {
+        stop: [target for target, _ in chain.moves(stop)] for stop in chain.ways
+    }
     backwards = reversed_edges(edges)
-    ending = set(reachable([None, *(stop for stop in chain.ways if stop.station is None and chain.population)], backwards))
+    ending = set(
+        reachable([None, *(stop for stop in chain.ways if stop.station is None and chain.population)], backwards)
+    )
     for stop in chain.ways:
         if stop.station and stop not in ending:
             what = f"a cycle never ends once it reaches {quote(stop.station)}; add a way to {END}"

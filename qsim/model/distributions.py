@@ -34,9 +34,26 @@ def time_data(time: Time) -> Any:
     return time.mean if time.scv == 1 else {"mean": time.mean, "scv": time.scv}
 
 
+def faster(time: Time, factor: float) -> Time:
+    """The same shape, with every draw divided by the factor."""
+    if not time.dist:
+        return Time(time.mean / factor, time.scv)
+    given = dict(time.parameters)
+    given |= {key: given[key] / factor for key in {"min", "max", "scale"} & set(given)}
+    if time.dist == "lognormal":
+        given["mu"] -= math.log(factor)
+    if time.dist == "trace":
+        given["values"] = [value / factor for value in given["values"]]
+    if time.dist == "phase_type":
+        given["rates"] = [[rate * factor for rate in row] for row in given["rates"]]
+    return distribution(time.dist, **given)
+
+
 def distribution(dist: str, /, **parameters: Any) -> Time:
     """A time with a named distribution, as in `distribution("pareto", mean=1, shape=2.5)`. docs/models.md lists them."""
-    family = checks.keyword(checks.text(dist, "dist").replace("-", "_"), "distribution", FAMILIES, "dist", also=SPELLINGS)
+    family = checks.keyword(
+        checks.text(dist, "dist").replace("-", "_"), "distribution", FAMILIES, "dist", also=SPELLINGS
+    )
     forms = {frozenset(keys.split()): make for keys, make in FAMILIES[family].items()}
     given = checks.fields(parameters, sorted({key for keys in forms for key in keys}))
     if frozenset(given) not in forms:
@@ -58,11 +75,19 @@ def _shaped(dist: str, mean: float, scv: float, **parameters: Any) -> Time:
 def _uniform(min: float, max: float) -> Time:
     if max < min:
         raise InputError('"max" is below "min"; swap them')
-    return _shaped("uniform", (min + max) / 2, ((max - min) / (max + min)) ** 2 / 3, min=min, max=max) if max > min else Time(min, 0)
+    return (
+        _shaped("uniform", (min + max) / 2, ((max - min) / (max + min)) ** 2 / 3, min=min, max=max)
+        if max > min
+        else Time(min, 0)
+    )
 
 
 def _gamma(shape: float, scale: float) -> Time:
-    return Time(shape * scale, 1 / shape) if shape >= 1 else _shaped("gamma", shape * scale, 1 / shape, shape=shape, scale=scale)
+    return (
+        Time(shape * scale, 1 / shape)
+        if shape >= 1
+        else _shaped("gamma", shape * scale, 1 / shape, shape=shape, scale=scale)
+    )
 
 
 def _balanced(mean: float, scv: float) -> Time:
@@ -72,10 +97,14 @@ def _balanced(mean: float, scv: float) -> Time:
 
 
 def _hyperexponential(probabilities: Any, means: Any) -> Time:
-    rates = [1 / checks.number(mean, "means", positive=True) for mean in checks.items(means, "means")[: MOST_PHASES + 1]]
+    rates = [
+        1 / checks.number(mean, "means", positive=True) for mean in checks.items(means, "means")[: MOST_PHASES + 1]
+    ]
     if len(rates) != len(checks.items(probabilities, "probabilities")):
         raise InputError("needs one probability for each mean", "probabilities")
-    return _phase_type(probabilities, [[-rate * (row == column) for column in range(len(rates))] for row, rate in enumerate(rates)])
+    return _phase_type(
+        probabilities, [[-rate * (row == column) for column in range(len(rates))] for row, rate in enumerate(rates)]
+    )
 
 
 def _lognormal(mu: Any, sigma: float) -> Time:
@@ -122,7 +151,9 @@ def _phase_type(start: Any, rates: Any) -> Time:
 
     chances = tuple(checks.number(chance, "start") for chance in checks.items(start, "start"))
     checks.probabilities(chances, "start")
-    matrix = tuple(tuple(_signed(rate, "rates") for rate in checks.items(row, "rates")) for row in checks.items(rates, "rates"))
+    matrix = tuple(
+        tuple(_signed(rate, "rates") for rate in checks.items(row, "rates")) for row in checks.items(rates, "rates")
+    )
     size = len(chances)
     if size > MOST_PHASES or len(matrix) != size or any(len(row) != size for row in matrix):
         raise InputError(f"must be a square table, with a row for each of at most {MOST_PHASES} phases", "rates")
@@ -134,7 +165,9 @@ def _phase_type(start: Any, rates: Any) -> Time:
     if len(reachable(np.flatnonzero(leaving > 1e-9).tolist(), reversed_edges(edges))) < size:
         raise InputError("some phase never ends; make a row sum to less than 0", "rates")
     first = np.linalg.solve(-square, np.ones(size))
-    mean, second = (float(np.dot(chances, moment)) / sum(chances) for moment in (first, 2 * np.linalg.solve(-square, first)))
+    mean, second = (
+        float(np.dot(chances, moment)) / sum(chances) for moment in (first, 2 * np.linalg.solve(-square, first))
+    )
     return _shaped("phase_type", mean, second / mean**2 - 1, start=chances, rates=matrix)
 
 

@@ -24,11 +24,17 @@ def overloads(network: Network) -> list[str]:
     found = []
     for station, spec in network.stations.items():
         load = sum(
-            network.chain_of[name].rate * network.visits[station, name] * (each.service[station].mean + each.after(station).mean)
+            network.chain_of[name].rate
+            * network.visits[station, name]
+            * (each.service[station].mean + each.after(station).mean)
             for name in network.visitors[station]
-            if (each := network.classes[name]) and network.chain_of[name].rate and network.chain_of[name].name not in unsure
+            if (each := network.classes[name])
+            and network.chain_of[name].rate
+            and network.chain_of[name].name not in unsure
         )
         share = load / (spec.servers * (spec.rates[-1] if spec.rates else 1))
         if share >= 1 - 1e-12:
-            found.append(f"the queue at {quote(station)} grows without bound: arrivals bring {share:.0%} of what it can serve")
+            found.append(
+                f"the queue at {quote(station)} grows without bound: arrivals bring {share:.0%} of what it can serve"
+            )
     return found

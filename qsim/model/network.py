@@ -102,7 +102,8 @@ class Network:
         return plain and all(
             chain.population
             and len(chain.classes) == 1
-            and [chain.moves(stop) for stop in chain.ways] == [((Stop(chain.name, place), 1.0),) for place in (name, None)]
+            and [chain.moves(stop) for stop in chain.ways]
+            == [((Stop(chain.name, place), 1.0),) for place in (name, None)]
             for chain in self.chains.values()
         )
 

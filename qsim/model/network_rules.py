@@ -19,7 +19,9 @@ def check_names(network: "Network") -> None:
 
     def need(name: str, *place: str, kind: str = "station", also: str = "") -> None:
         if name not in (network.stations if kind == "station" else network.classes) and name != also:
-            raise InputError(unknown(kind, name, [*(stations if kind == "station" else classes), *[also] * bool(also)]), *place)
+            raise InputError(
+                unknown(kind, name, [*(stations if kind == "station" else classes), *[also] * bool(also)]), *place
+            )
 
     for title, each in network.classes.items():
         for key in ("service", "second_phase", "route", "switch"):
@@ -29,7 +31,9 @@ def check_names(network: "Network") -> None:
             for name in row:
                 need(name, "classes", title, "switch", source, kind="class")
         for word in {START, END} & set(stations) if each.routing is not None else ():
-            raise InputError(f"routing reserves the word {quote(word)}; rename that station", "classes", title, "routing")
+            raise InputError(
+                f"routing reserves the word {quote(word)}; rename that station", "classes", title, "routing"
+            )
         for source, row in (each.routing or {}).items():
             need(source, "classes", title, "routing", also=START)
             for key, value in row.items():
@@ -50,7 +54,10 @@ def check(network: "Network") -> None:
         for name in names:
             _check_visit(network, station, name)
     for chain in network.chains.values():
-        times = (network.classes[name].service[station] if station else network.classes[name].think for name, station, _ in chain.ways)
+        times = (
+            network.classes[name].service[station] if station else network.classes[name].think
+            for name, station, _ in chain.ways
+        )
         if chain.population and not any(time.mean for time in times):
             what = "a cycle takes no time; give the class a think time or a service time above 0"
             raise InputError(what, "classes", chain.classes[0])
@@ -58,30 +65,40 @@ def check(network: "Network") -> None:
             raise InputError("results use this name for a chain of other classes; rename it", "classes", chain.name)
         for name in chain.classes:
             if not chain.population and network.classes[name].think.mean:
-                raise InputError("an open class does not think; put the time at a delay station", "classes", name, "think")
+                raise InputError(
+                    "an open class does not think; put the time at a delay station", "classes", name, "think"
+                )
     _check_regions(network)
 
 
 def _check_visit(network: "Network", station: str, name: str) -> None:
     spec, job_class = network.stations[station], network.classes[name]
     if station not in job_class.service:
-        raise InputError(f"no time for the station {quote(station)}, which the class visits; add one", "classes", name, "service")
+        raise InputError(
+            f"no time for the station {quote(station)}, which the class visits; add one", "classes", name, "service"
+        )
     if spec.capacity and network.chain_of[name].population:
         what = f"the closed class {quote(name)} cannot be lost; to make it wait instead, use a region"
         raise InputError(what, "stations", station, "capacity")
     if job_class.after(station).mean and (spec.rates or spec.discipline in PREEMPTIVE):
         what = f"{quote(station)} is pre-emptive or has rates, and so cannot have a second phase; drop one"
         raise InputError(what, "classes", name, "second_phase")
-    weights = {network.classes[other].weight or 1 for other in network.visitors[station]} if spec.discipline == "ps" else ()
+    weights = (
+        {network.classes[other].weight or 1 for other in network.visitors[station]} if spec.discipline == "ps" else ()
+    )
     if len(weights) > 1 and spec.servers > 1:
-        raise InputError("weighted sharing needs one server; use rates to make it faster under load", "stations", station, "servers")
+        raise InputError(
+            "weighted sharing needs one server; use rates to make it faster under load", "stations", station, "servers"
+        )
 
 
 def _check_regions(network: "Network") -> None:
     for around in network.regions_at.values():
         for outer, inner in itertools.pairwise(around):
             if not set(network.regions[inner].stations) <= set(network.regions[outer].stations):
-                raise InputError(f"overlaps {quote(outer)}, which could deadlock; put one wholly inside the other", "regions", inner)
+                raise InputError(
+                    f"overlaps {quote(outer)}, which could deadlock; put one wholly inside the other", "regions", inner
+                )
     for title, region in network.regions.items():
         for name, station in itertools.product(network.classes, region.stations) if region.class_capacity else ():
             if station in network.classes[name].switch:
@@ -96,19 +113,31 @@ def doubts(network: "Network") -> Iterator[str]:
             yield f"no class visits the station {quote(name)}"
         elif station.is_delay and station.discipline != "fifo":
             yield f"the station {quote(name)} is a delay, so its discipline has no effect"
-        elif station.discipline.startswith("priority") and len({network.classes[each].priority or 0 for each in visitors}) == 1:
+        elif (
+            station.discipline.startswith("priority")
+            and len({network.classes[each].priority or 0 for each in visitors}) == 1
+        ):
             yield f"all classes at the station {quote(name)} have the same priority"
     for name, job_class in network.classes.items():
         title = f"class {quote(name)}"
-        visited = {station: network.stations[station] for station in job_class.service if name in network.visitors[station]}
+        visited = {
+            station: network.stations[station] for station in job_class.service if name in network.visitors[station]
+        }
         for station in {**job_class.service, **job_class.second_phase, **job_class.switch}:
             if station not in visited:
                 yield f"{title} has a time or a switch at {quote(station)}, but never goes there"
         for key, prefix in (("priority", "priority"), ("weight", "ps")):
-            if getattr(job_class, key) is not None and not any(each.discipline.startswith(prefix) for each in visited.values()):
+            if getattr(job_class, key) is not None and not any(
+                each.discipline.startswith(prefix) for each in visited.values()
+            ):
                 yield f"{title} has a {key}, but visits no station whose discipline uses it"
         times = {"its think time": job_class.think, "its interarrival time": job_class.arrivals}
-        times |= {f"its time at {quote(station)}": max(job_class.service[station], job_class.after(station), key=lambda time: time.scv) for station in visited}
+        times |= {
+            f"its time at {quote(station)}": max(
+                job_class.service[station], job_class.after(station), key=lambda time: time.scv
+            )
+            for station in visited
+        }
         for what, time in times.items():
             if time and time.scv == math.inf:
                 yield f"{title}: {what} has infinite variance, so confidence intervals are meaningless and mean waits may not exist"

@@ -15,7 +15,9 @@ from qsim.model.times import NO_TIME, Time
 DISCIPLINES = ("fifo", "lcfs", "random", "sjf", "priority", "ps", "lcfs-pr", "priority-pr")
 PREEMPTIVE = ("lcfs-pr", "priority-pr")
 SPELLINGS = {"fcfs": "fifo", "lifo": "lcfs", "siro": "random", "hol": "priority", "dps": "ps"}
-SPELLINGS |= {f"{base}{end}": f"{base}-pr" for base in ("lcfs", "priority") for end in ("_pr", "pr", "-preemptive", "_preemptive")}
+SPELLINGS |= {
+    f"{base}{end}": f"{base}-pr" for base in ("lcfs", "priority") for end in ("_pr", "pr", "-preemptive", "_preemptive")
+}
 POLICIES = ("round_robin", "shortest_queue")
 
 
@@ -33,9 +35,18 @@ class Station:
     rates: tuple[float, ...] | None
 
     def __init__(
-        self, servers: float | str = 1, discipline: str = "fifo", *, capacity: int | None = None, rates: Sequence[float] | None = None
+        self,
+        servers: float | str = 1,
+        discipline: str = "fifo",
+        *,
+        capacity: int | None = None,
+        rates: Sequence[float] | None = None,
     ) -> None:
-        speeds = None if rates is None else tuple(checks.number(rate, "rates", positive=True) for rate in checks.items(rates, "rates"))
+        speeds = (
+            None
+            if rates is None
+            else tuple(checks.number(rate, "rates", positive=True) for rate in checks.items(rates, "rates"))
+        )
         checks.settle(
             self,
             servers=checks.capacity(servers, "servers"),
@@ -91,12 +102,17 @@ class JobClass:
         priority: int | None = None,
         weight: float | None = None,
     ) -> None:
-        for rivals in ({"route": route, "routing": routing}, {"population": population, "arrival_rate": arrival_rate, "interarrival": interarrival}):
+        for rivals in (
+            {"route": route, "routing": routing},
+            {"population": population, "arrival_rate": arrival_rate, "interarrival": interarrival},
+        ):
             if len(given := [key for key, value in rivals.items() if value is not None]) > 1:
                 raise InputError(f"has both {quote(given[0])} and {quote(given[1])}; keep one")
         checks.settle(
             self,
-            population=None if population is None else checks.whole(population, "population", least=0, most=limits.POPULATION),
+            population=None
+            if population is None
+            else checks.whole(population, "population", least=0, most=limits.POPULATION),
             arrival_rate=None if arrival_rate is None else checks.number(arrival_rate, "arrival_rate", positive=True),
             interarrival=None if interarrival is None else as_time(interarrival, "interarrival"),
             think=as_time(think, "think"),
@@ -136,7 +152,11 @@ def _rows(value: Any, key: str) -> Mapping[str, Mapping[str, Any]]:
         row = dict(checks.table(given, key, source))
         if key == "routing" and len(row) == 1 and isinstance(*row.values(), list | tuple):  # type: ignore[call-arg]
             [(policy, targets)] = row.items()
-            row = {checks.keyword(policy.replace("-", "_"), "policy", POLICIES, key, source): checks.names(targets, key, source)}
+            row = {
+                checks.keyword(policy.replace("-", "_"), "policy", POLICIES, key, source): checks.names(
+                    targets, key, source
+                )
+            }
             if not targets:
                 raise InputError("lists no station; name at least one", key, source)
         else:
@@ -164,7 +184,9 @@ class Region:
             self,
             stations=checks.names(self.stations, "stations"),
             capacity=None if self.capacity is None else checks.whole(self.capacity, "capacity"),
-            class_capacity=frozendict({name: checks.whole(limit, "class_capacity", name) for name, limit in own.items()}),
+            class_capacity=frozendict(
+                {name: checks.whole(limit, "class_capacity", name) for name, limit in own.items()}
+            ),
         )
         if not self.stations:
             raise InputError("is empty; name at least one station", "stations")

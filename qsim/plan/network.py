@@ -60,7 +60,12 @@ class _Lowering:
             build.add(Rotate(tuple(Branch(*option, NOWHERE) for option in options)))
         elif way.policy:
             present = [self.meters.present(str(target and target.station)) for target, _ in way.moves]
-            build.add(Least(build.stream(stream), tuple(Branch(*option, meter) for option, meter in zip(options, present, strict=True))))
+            build.add(
+                Least(
+                    build.stream(stream),
+                    tuple(Branch(*option, meter) for option, meter in zip(options, present, strict=True)),
+                )
+            )
         else:
             build.choose(stream, options)
         for (label, _), (target, _) in zip(options, way.moves, strict=True):
@@ -71,16 +76,26 @@ class _Lowering:
         """Leave the regions that the next stop is outside of, and then enter its own, outermost first."""
         here, there = (self.network.regions_at[stop.station if stop else None] for stop in (place, target))
         for region in reversed([region for region in here if region not in there]):
-            self.build.add(*map(Release, self._limits(region, place.job_class)), Tally(self.meters.inside(region, place.job_class), -1))
+            self.build.add(
+                *map(Release, self._limits(region, place.job_class)),
+                Tally(self.meters.inside(region, place.job_class), -1),
+            )
         if target is None:
             self.build.add(Stop())
             return
         for region in there:
             if region not in here:
-                waits = self.meters.entering(region, target.job_class, len(limits := self._limits(region, target.job_class)))
+                waits = self.meters.entering(
+                    region, target.job_class, len(limits := self._limits(region, target.job_class))
+                )
                 self.build.add(*map(Acquire, limits, waits), Tally(self.meters.inside(region, target.job_class), +1))
             elif target.job_class != place.job_class:
-                self.build.add(*(Tally(self.meters.inside(region, stop.job_class), change) for stop, change in ((place, -1), (target, 1))))
+                self.build.add(
+                    *(
+                        Tally(self.meters.inside(region, stop.job_class), change)
+                        for stop, change in ((place, -1), (target, 1))
+                    )
+                )
         self.build.goto(self.build.label(target))
 
     def _limits(self, region: str, name: str) -> list[int]:

@@ -49,16 +49,28 @@ class _Measures:
             if self.extras.timed and members:
                 waits, responses = zip(*(meters.spans(station, member) for member in members), strict=True)
                 if not meters.interrupts(station):
-                    plan.measures += time_measures(plan, self.extras, ("station", station, name), "wait", waits, congestion)
+                    plan.measures += time_measures(
+                        plan, self.extras, ("station", station, name), "wait", waits, congestion
+                    )
                 plan.measures += time_measures(plan, self.extras, ("station", station, name), "response", responses)
         if meters.interrupts(station) and (self.extras.timed or "distribution" in self.extras):
-            plan.notes.append(f"service at {quote(station)} is shared or interrupted, so its extras cover only response and jobs")
+            plan.notes.append(
+                f"service at {quote(station)} is shared or interrupted, so its extras cover only response and jobs"
+            )
         if "distribution" in self.extras and visits:
-            for what, meter in list(zip(("queue", "jobs"), meters.levels(station), strict=True))[meters.interrupts(station) :]:
-                plan.measures += level_measures(plan, ("station", station, ALL), what, meter, meters.crowd(station), gap)
+            for what, meter in list(zip(("queue", "jobs"), meters.levels(station), strict=True))[
+                meters.interrupts(station) :
+            ]:
+                plan.measures += level_measures(
+                    plan, ("station", station, ALL), what, meter, meters.crowd(station), gap
+                )
         present = area(*(meter for visit in visits.values() for meter in (visit.wait, visit.service)))
         if "series" in self.extras:
-            waiting = present + scaled(total(*(each.busy for each in visits.values())), -1) if meters.shares(station) else area(*(each.wait for each in visits.values()))
+            waiting = (
+                present + scaled(total(*(each.busy for each in visits.values())), -1)
+                if meters.shares(station)
+                else area(*(each.wait for each in visits.values()))
+            )
             plan.series += [(station, "queue", waiting), (station, "busy", busy)]
         if meters.crowd(station) == math.inf and meters.can_wait(station):
             plan.unbounded.append((quote(station), present))
@@ -66,12 +78,28 @@ class _Measures:
     def _group(self, station: str, name: str, members: list[str], congestion: Congestion | None) -> None:
         spec, visits = self.network.stations[station], [self.meters.visit(station, member) for member in members]
         waits, services = [visit.wait for visit in visits], [visit.service for visit in visits]
-        served, busy, where = count(*(visit.done for visit in visits)), self._busy(station, visits), ("station", station, name)
+        served, busy, where = (
+            count(*(visit.done for visit in visits)),
+            self._busy(station, visits),
+            ("station", station, name),
+        )
         # Under processor sharing the wait is the part of the response in which a job had less than a whole server.
-        waited = total(*services) + scaled(total(*(visit.busy for visit in visits)), -1) if self.meters.shares(station) else total(*waits)
+        waited = (
+            total(*services) + scaled(total(*(visit.busy for visit in visits)), -1)
+            if self.meters.shares(station)
+            else total(*waits)
+        )
         self.plan.measures += [
             Measure((*where, "throughput"), served, TIME, served),
-            Measure((*where, "wait"), waited, served, served if waited else (), bool(waited), (*where, "response"), congestion),
+            Measure(
+                (*where, "wait"),
+                waited,
+                served,
+                served if waited else (),
+                bool(waited),
+                (*where, "response"),
+                congestion,
+            ),
             Measure((*where, "response"), total(*waits, *services), served, served),
             Measure((*where, "jobs"), area(*waits, *services), TIME, served),
             Measure((*where, "utilization"), busy, TIME, served, most=spec.servers),
@@ -79,18 +107,30 @@ class _Measures:
         ]
         if spec.capacity:
             lost = count(*(self.meters.lost(station, member) for member in members))
-            self.plan.measures.append(Measure((*where, "loss_chance"), lost, served + lost, served, congestion=RARE_LOSS, most=1.0))
+            self.plan.measures.append(
+                Measure((*where, "loss_chance"), lost, served + lost, served, congestion=RARE_LOSS, most=1.0)
+            )
 
     def region(self, region: str) -> None:
         network, meters, spec = self.network, self.meters, self.network.regions[region]
-        classes = [name for name in network.classes if (region, name) in network.entries or any(name in network.visitors[at] for at in spec.stations)]
+        classes = [
+            name
+            for name in network.classes
+            if (region, name) in network.entries or any(name in network.visitors[at] for at in spec.stations)
+        ]
         gap = sum(_gap(network, station) for station in spec.stations)
         full = scaled(area(*(meters.inside(region, name) for name in classes)), 1 / (spec.capacity or math.inf))
         for name, members in groups_of(network, classes).items():
             limits = [meters.region_waits.get((region, member), []) for member in members]
             inside = [meters.inside(region, member) for member in members]
             waits, where = [meter for each in limits for meter in each], ("region", region, name)
-            entered = count(*(each[-1] if each else meter for each, meter, member in zip(limits, inside, members, strict=True) if (region, member) in network.entries))
+            entered = count(
+                *(
+                    each[-1] if each else meter
+                    for each, meter, member in zip(limits, inside, members, strict=True)
+                    if (region, member) in network.entries
+                )
+            )
             binds = population(network, classes) > (spec.capacity or math.inf) or any(
                 population(network, [member]) > spec.class_capacity.get(member, math.inf) for member in members
             )
@@ -98,7 +138,15 @@ class _Measures:
             congestion = Congestion(gap, population(network, members), full) if waited else None
             self.plan.measures += [
                 Measure((*where, "throughput"), entered, TIME, entered),
-                Measure((*where, "wait"), waited, entered, entered if waited else (), bool(waited), (*where, "response"), congestion),
+                Measure(
+                    (*where, "wait"),
+                    waited,
+                    entered,
+                    entered if waited else (),
+                    bool(waited),
+                    (*where, "response"),
+                    congestion,
+                ),
                 Measure((*where, "response"), waited + area(*inside), entered, entered),
                 Measure((*where, "jobs"), area(*waits, *inside), TIME, entered),
                 Measure((*where, "utilization"), area(*inside), TIME, entered, most=spec.capacity or math.inf),
@@ -110,21 +158,40 @@ class _Measures:
         network, meters, plan = self.network, self.meters, self.plan
         places = list(dict.fromkeys((stop.station, stop.job_class) for stop in chain.ways if stop.station))
         visits = [meters.visit(*place) for place in places]
-        outside = [meter for (_, name), waits in meters.region_waits.items() if name in chain.classes for meter in waits]
+        outside = [
+            meter for (_, name), waits in meters.region_waits.items() if name in chain.classes for meter in waits
+        ]
         away = total(*(meter for visit in visits for meter in (visit.wait, visit.service)), *outside)
         started = count(*(meters.starts[name] for name in chain.classes if name in meters.starts))
         lost = count(*(meters.lost(*place) for place in places if network.stations[str(place[0])].capacity))
-        done, where = started + scaled(lost, -1), ("class" if len(chain.classes) == 1 else "chain", chain.name, chain.name)
-        plan.measures += [Measure((*where, "throughput"), done, TIME, started, stop=True), Measure((*where, "response"), away, done, started)]
+        done, where = (
+            started + scaled(lost, -1),
+            ("class" if len(chain.classes) == 1 else "chain", chain.name, chain.name),
+        )
+        plan.measures += [
+            Measure((*where, "throughput"), done, TIME, started, stop=True),
+            Measure((*where, "response"), away, done, started),
+        ]
         if lost:
-            plan.measures.append(Measure((*where, "loss_chance"), lost, started, started, congestion=RARE_LOSS, most=1.0))
+            plan.measures.append(
+                Measure((*where, "loss_chance"), lost, started, started, congestion=RARE_LOSS, most=1.0)
+            )
         tail = max((network.classes[name].arrivals or network.classes[name].think).tail for name in chain.classes)
         least = max(CYCLES_EACH * chain.population * max(1.0, tail / 4), DRAWS * (1 if chain.population else tail))
         plan.quotas.append(Quota(f"cycles of class {quote(chain.name)}", started, least))
         for (station, name), visit in zip(places, visits, strict=True):
             times = network.classes[name].service[str(station)], network.classes[name].after(str(station))
-            plan.quotas.append(Quota(f"visits of class {quote(name)} to {quote(station)}", count(visit.done), DRAWS * max(time.tail for time in times)))
-        means = ((network.classes[name].service[at] if at else network.classes[name].think).mean for name, at, _ in chain.visits)
+            plan.quotas.append(
+                Quota(
+                    f"visits of class {quote(name)} to {quote(station)}",
+                    count(visit.done),
+                    DRAWS * max(time.tail for time in times),
+                )
+            )
+        means = (
+            (network.classes[name].service[at] if at else network.classes[name].think).mean
+            for name, at, _ in chain.visits
+        )
         cycle = sum(mean * times for mean, times in zip(means, chain.visits.values(), strict=True))
         plan.pace += (chain.rate or chain.population / cycle) * (sum(chain.visits.values()) - 1)
 

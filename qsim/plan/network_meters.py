@@ -33,7 +33,9 @@ class NetworkMeters:
         self.visit, self.spans, self.levels = map(functools.cache, (self._visit, self._spans, self._levels))
         self.crowd, self.can_wait = map(functools.cache, (self._crowd, self._can_wait))
         ways = (way for chain in network.chains.values() for ways in chain.ways.values() for way, _ in ways)
-        self._compared = {stop.station for way in ways if way.policy == "shortest_queue" for stop, _ in way.moves if stop}
+        self._compared = {
+            stop.station for way in ways if way.policy == "shortest_queue" for stop, _ in way.moves if stop
+        }
 
     def start(self, name: str, activity: str) -> int:
         """Counts the cycles that a class starts."""
@@ -48,7 +50,10 @@ class NetworkMeters:
 
     def is_counted(self, station: str) -> bool:
         """Whether the simulation itself needs to know the number present."""
-        return bool(self._network.stations[station].capacity or self._network.stations[station].rates) or station in self._compared
+        return (
+            bool(self._network.stations[station].capacity or self._network.stations[station].rates)
+            or station in self._compared
+        )
 
     def shares(self, station: str) -> bool:
         return self._network.stations[station].discipline == "ps" and self.can_wait(station)
@@ -63,14 +68,19 @@ class NetworkMeters:
         return Visit(
             wait=meter(station, name, "wait") if self.can_wait(station) and not shares else NOWHERE,
             service=service,
-            second_phase=meter(station, name, "second_phase") if self._network.classes[name].after(station).mean else NOWHERE,
+            second_phase=meter(station, name, "second_phase")
+            if self._network.classes[name].after(station).mean
+            else NOWHERE,
             done=meter() if self.interrupts(station) and not shares else service,
             busy=meter() if shares else NOWHERE,
         )
 
     def _spans(self, station: str, name: str) -> tuple[int, ...]:
         """For each visit's wait and response."""
-        spec, visitors = self._network.stations[station], map(self._network.classes.__getitem__, self._network.visitors[station])
+        spec, visitors = (
+            self._network.stations[station],
+            map(self._network.classes.__getitem__, self._network.visitors[station]),
+        )
         times = [time for each in visitors for time in (each.service[station], each.after(station)) if time.mean]
         servers, speeds = spec.servers if self.can_wait(station) else 1, spec.rates or (1.0,)
         longest = max((time.longest_left for time in times), default=0.0) / min(speeds)
@@ -85,7 +95,10 @@ class NetworkMeters:
     def _crowd(self, station: str) -> float:
         """The most customers that can be at a station."""
         network = self._network
-        limits = [network.stations[station].capacity, *(network.regions[region].capacity for region in network.regions_at[station])]
+        limits = [
+            network.stations[station].capacity,
+            *(network.regions[region].capacity for region in network.regions_at[station]),
+        ]
         return min(population(network, network.visitors[station]), *(limit or math.inf for limit in limits))
 
     def _can_wait(self, station: str) -> bool:
@@ -95,7 +108,10 @@ class NetworkMeters:
             return False
         if any(each.after(station).mean for each in visitors):
             return True  # a customer can come back while its own second phases still hold servers
-        return any(each.service[station].mean for each in visitors) and self.crowd(station) > self._network.stations[station].servers
+        return (
+            any(each.service[station].mean for each in visitors)
+            and self.crowd(station) > self._network.stations[station].servers
+        )
 
 
 def population(network: Network, classes: list[str]) -> float:

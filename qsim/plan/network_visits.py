@@ -8,7 +8,24 @@ from qsim.model.times import Time
 from qsim.plan.builder import Builder, Resource
 from qsim.plan.extras import Extras
 from qsim.plan.network_meters import NetworkMeters
-from qsim.plan.steps import REQUEST, RESPONSE, Acquire, Begin, Draw, End, Hold, Order, Pace, Release, Share, Spawn, Step, Stop, Tally, Work
+from qsim.plan.steps import (
+    REQUEST,
+    RESPONSE,
+    Acquire,
+    Begin,
+    Draw,
+    End,
+    Hold,
+    Order,
+    Pace,
+    Release,
+    Share,
+    Spawn,
+    Step,
+    Stop,
+    Tally,
+    Work,
+)
 from qsim.plan.sums import NOWHERE
 
 ORDERS = {"lcfs": Order.NEWEST, "lcfs-pr": Order.NEWEST, "sjf": Order.SHORTEST, "random": Order.RANDOM}
@@ -22,7 +39,9 @@ class Visits:
         for name, station in network.stations.items():
             contended, sharing = meters.can_wait(name), station.discipline == "ps"
             if contended and not sharing:
-                resource = Resource(name, station.servers, station.discipline != "fifo", station.discipline in PREEMPTIVE)
+                resource = Resource(
+                    name, station.servers, station.discipline != "fifo", station.discipline in PREEMPTIVE
+                )
                 self.servers[name] = build.resource(resource)
             if station.rates or (contended and sharing):
                 self.shared[name] = build.resource(Resource(name, station.servers if sharing else math.inf))
@@ -61,7 +80,13 @@ class Visits:
         stream = build.stream(("second_phase", name, station), time)
         build.add(Spawn(label := build.label()))
         with build.aside(label):
-            build.add(*([Draw(stream), self._share(station, name, NOWHERE, meter)] if station in self.shared else [Hold(stream, meter)]))
+            build.add(
+                *(
+                    [Draw(stream), self._share(station, name, NOWHERE, meter)]
+                    if station in self.shared
+                    else [Hold(stream, meter)]
+                )
+            )
             build.add(*([Release(self.servers[station])] if station in self.servers else []), Stop())
 
     def _bookkeeping(self, station: str, name: str) -> tuple[list[Step], list[Step], list[Step]]:

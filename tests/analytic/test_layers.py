@@ -18,11 +18,19 @@ DESK = {"desk": Processor("inf")}
 @pytest.mark.parametrize("rule", ["conway", "ab", "db", "rf", "rolia"])
 def test_each_rule_gives_what_it_does_on_the_same_network(rule):
     layered, network = (analytic.solve(qsim.load(path), rule) for path in (EXAMPLES / "two-class.lqn", TWO_CLASS))
-    assert layered.get("app", "wait").mean == pytest.approx(network.get("app", "wait").mean, rel=0.01 if rule == "conway" else 1e-5)
+    assert layered.get("app", "wait").mean == pytest.approx(
+        network.get("app", "wait").mean, rel=0.01 if rule == "conway" else 1e-5
+    )
 
 
 def test_without_contention_every_feature_is_exact():
-    graph = {"first": Activity(1), "cheap": Activity(1, {"store": 2}), "dear": Activity(3), "top": Activity(), "body": Activity(0.5, think=1)}
+    graph = {
+        "first": Activity(1),
+        "cheap": Activity(1, {"store": 2}),
+        "dear": Activity(3),
+        "top": Activity(),
+        "body": Activity(0.5, think=1),
+    }
     order = [
         Precedence("first", ["cheap", "dear"], fork="or", weights=[0.7, 0.3]),
         Precedence(["cheap", "dear"], "top"),
@@ -32,7 +40,13 @@ def test_without_contention_every_feature_is_exact():
     graph |= {"answer": Activity(0.1, replies="serve"), "tidy": Activity(1, [Call("log", 0.5, asynchronous=True)])}
     tasks = {
         "user": Task("desk", {"use": Entry([Activity(1, {"serve": 1.5})])}, "ref", 3, 4),
-        "app": Task("fast", {"serve": Entry(start="first", forward={"store": 0.25})}, threads="inf", activities=graph, precedences=order),
+        "app": Task(
+            "fast",
+            {"serve": Entry(start="first", forward={"store": 0.25})},
+            threads="inf",
+            activities=graph,
+            precedences=order,
+        ),
         "db": Task("desk", {"store": Entry([0.3, 0.2]), "log": Entry(0.4, arrival_rate=0.2)}, threads="inf"),
     }
     model = Layered(DESK | {"fast": Processor("inf", speed=2)}, tasks)
@@ -53,7 +67,11 @@ def test_overtaking_and_open_arrivals_have_their_exact_waits():
 def test_sockshop_beats_the_published_errors():
     build = template(EXAMPLES / "sockshop.lqn")
     with open(DATA / "sockshop.csv") as file:
-        rows = [{key: float(value) for key, value in row.items() if key != "solver"} for row in csv.DictReader(file) if row["solver"] == "lqsim"]
+        rows = [
+            {key: float(value) for key, value in row.items() if key != "solver"}
+            for row in csv.DictReader(file)
+            if row["solver"] == "lqsim"
+        ]
     errors = []
     for row in rows:
         result = analytic.solve(build({"N1": row["users1"], "N2": row["users2"]}))
@@ -65,7 +83,10 @@ def test_sockshop_beats_the_published_errors():
 def test_random_models_are_within_lqnss_error():
     errors = []
     for model in map(random_model, range(500, 520)):
-        truth, found = throughputs(qsim.simulate(model, time=1e5, seed=1, confidence=SURE)), throughputs(analytic.solve(model))
+        truth, found = (
+            throughputs(qsim.simulate(model, time=1e5, seed=1, confidence=SURE)),
+            throughputs(analytic.solve(model)),
+        )
         errors.append(np.mean([abs(found[name] / value - 1) for name, value in truth.items() if value]))
     assert np.mean(errors) < 0.07
 

@@ -17,7 +17,9 @@ def same(first, second, tolerance=1e-8):
 
 
 def errors(found, truth):
-    return [abs(found.get(name, "throughput").mean / truth.get(name, "throughput").mean - 1) for name in truth.model.chains]
+    return [
+        abs(found.get(name, "throughput").mean / truth.get(name, "throughput").mean - 1) for name in truth.model.chains
+    ]
 
 
 @given(product_form() | product_form(switching=True))
@@ -55,12 +57,25 @@ def mixed(servers, **more):
     service = {"cpu": 0.5, "disk": 0.3}
     classes = {
         "closed": JobClass(population=5, think=2, service=service, route=["cpu", "disk"]),
-        "open": JobClass(arrival_rate=0.8, service=service, routing={"start": {"cpu": 1}, "cpu": {"disk": 0.4, "end": 0.6}, "disk": {"cpu": 1}}),
+        "open": JobClass(
+            arrival_rate=0.8,
+            service=service,
+            routing={"start": {"cpu": 1}, "cpu": {"disk": 0.4, "end": 0.6}, "disk": {"cpu": 1}},
+        ),
     }
     return Network({"cpu": Station(servers, **more), "disk": Station(1, "ps")}, classes)
 
 
-@pytest.mark.parametrize("model", [mixed(1), mixed(3), mixed(2, rates=[1, 0.8, 1.3, 1.1]), mixed(1, discipline="ps", rates=[1, 2]), mixed("inf", rates=[1, 0.7])])
+@pytest.mark.parametrize(
+    "model",
+    [
+        mixed(1),
+        mixed(3),
+        mixed(2, rates=[1, 0.8, 1.3, 1.1]),
+        mixed(1, discipline="ps", rates=[1, 2]),
+        mixed("inf", rates=[1, 0.7]),
+    ],
+)
 def test_mixed_networks_agree_with_the_simulator(model):
     truth = analytic.solve(model)
     assert truth.exact
@@ -80,7 +95,9 @@ def test_erlang_c(method):
     blocked = 1.0
     for servers in range(1, 51):
         blocked = 45 * blocked / (servers + 45 * blocked)
-    assert analytic.solve(open_queue(50, 45), method).get("q", "wait").mean == pytest.approx(blocked / (1 - 0.9 * (1 - blocked)) / 5, rel=1e-5)
+    assert analytic.solve(open_queue(50, 45), method).get("q", "wait").mean == pytest.approx(
+        blocked / (1 - 0.9 * (1 - blocked)) / 5, rel=1e-5
+    )
 
 
 def test_pollaczek_khinchine_is_exact():
@@ -97,13 +114,18 @@ def test_state_probabilities():
     model = qsim.multiserver(servers=2, population=[2, 2], service=1, think=[1, 3])
     simulated = qsim.simulate(model, time=1e5, seed=1, confidence=SURE, extras=["distribution"])
     for jobs in range(5):
-        covers(simulated.get("server", f"jobs_is_{jobs}"), analytic.solve(model, "convolution", distribution=True).get("server", f"jobs_is_{jobs}").mean)
+        covers(
+            simulated.get("server", f"jobs_is_{jobs}"),
+            analytic.solve(model, "convolution", distribution=True).get("server", f"jobs_is_{jobs}").mean,
+        )
 
 
 def test_schweitzer_is_the_textbook_iteration_and_linearizer_is_closer():
     demands, sizes, think = np.array([[0.3, 0.1], [0.2, 0.5], [0.25, 0.3]]), np.array([6, 3]), np.array([1.0, 2.0])
     classes = {
-        f"c{r}": JobClass(population=sizes[r], think=think[r], service=dict(zip("abc", demands[:, r], strict=True)), route=list("abc"))
+        f"c{r}": JobClass(
+            population=sizes[r], think=think[r], service=dict(zip("abc", demands[:, r], strict=True)), route=list("abc")
+        )
         for r in range(2)
     }
     model, jobs = Network(dict.fromkeys("abc", Station(1, "ps")), classes), np.ones((3, 2))

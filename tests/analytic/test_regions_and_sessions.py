@@ -30,7 +30,9 @@ SESSIONS = [
 def disks(first, second, limit):
     halves = {f"half{n}": {"stations": [f"disk{2 * n + 1}", f"disk{2 * n + 2}"], "capacity": 1} for n in range(2)}
     changes = {"regions.disks.capacity": limit} if limit else {"regions": halves}
-    return qsim.load(EXAMPLES / "regions.toml", {"classes.light.population": first, "classes.heavy.population": second} | changes)
+    return qsim.load(
+        EXAMPLES / "regions.toml", {"classes.light.population": first, "classes.heavy.population": second} | changes
+    )
 
 
 def responses(result):
@@ -40,7 +42,9 @@ def responses(result):
 @pytest.mark.parametrize(("case", "published", "simulated"), REGIONS, ids=str)
 def test_the_published_table_of_regions(case, published, simulated):
     model = disks(*case)
-    assert responses(qsim.simulate(model, seed=1, stop_on=["light.response", "heavy.response"])) == pytest.approx(simulated, rel=0.02)
+    assert responses(qsim.simulate(model, seed=1, stop_on=["light.response", "heavy.response"])) == pytest.approx(
+        simulated, rel=0.02
+    )
     result = analytic.solve(model)
     assert result.method == "population-mix"
     assert responses(result) == pytest.approx(published, rel=0.03)
@@ -50,8 +54,13 @@ def test_the_published_table_of_regions(case, published, simulated):
 
 
 def test_a_region_that_never_fills_is_exact():
-    found, truth = analytic.solve(disks(20, 2, 22)), analytic.solve(qsim.edit(disks(20, 2, 22), {"regions": {}}), "exact")
-    assert [row.mean for row in found.rows if row.kind != "region"] == pytest.approx([row.mean for row in truth.rows], rel=1e-8)
+    found, truth = (
+        analytic.solve(disks(20, 2, 22)),
+        analytic.solve(qsim.edit(disks(20, 2, 22), {"regions": {}}), "exact"),
+    )
+    assert [row.mean for row in found.rows if row.kind != "region"] == pytest.approx(
+        [row.mean for row in truth.rows], rel=1e-8
+    )
 
 
 @pytest.mark.parametrize(("sessions", "rates", "approximate", "exact"), SESSIONS)
@@ -60,7 +69,11 @@ def test_the_published_table_of_nested_sessions(sessions, rates, approximate, ex
     found, truth = (analytic.solve(model, method) for method in ("nested", "exact"))
     throughput = truth.get("layer1", "throughput").mean
     assert found.get("layer1", "throughput").mean == pytest.approx(approximate, abs=1e-7)
-    assert throughput == pytest.approx(exact, abs=1e-7) if exact else 1 - approximate / throughput == pytest.approx(0.077, abs=0.005)
+    assert (
+        throughput == pytest.approx(exact, abs=1e-7)
+        if exact
+        else 1 - approximate / throughput == pytest.approx(0.077, abs=0.005)
+    )
     simulated = qsim.simulate(model, seed=1, confidence=SURE, stop_on=["throughput"])
     for metric in ("throughput", "utilization", "wait"):
         covers(simulated.get("layer3", metric), truth.get("layer3", metric).mean)
@@ -76,5 +89,10 @@ def test_the_recursion_is_exact_for_two_layers_with_both_utilizations():
 def test_the_rules_find_a_plain_bottleneck():
     sessions, rates = (12, 8, 5), np.array([[10, 0.1, 10]])
     scores = rules(sessions, rates, recursion(sessions, rates))
-    guesses = gains(sessions, rates).argmax(), scores["eff"].argmin(), scores["slowest_server"].argmin(), np.nanargmax(scores["bstrength"])
+    guesses = (
+        gains(sessions, rates).argmax(),
+        scores["eff"].argmin(),
+        scores["slowest_server"].argmin(),
+        np.nanargmax(scores["bstrength"]),
+    )
     assert guesses == (1, 1, 1, 1)

@@ -16,7 +16,10 @@ from tests.support import SURE, covers, engines_agree
 def one_station(station, time=4e5, **options):
     """Classes are given as name=(rate, service, more)."""
     classes = {name: options.pop(name) for name in ("a", "b") if name in options}
-    jobs = {name: JobClass(arrival_rate=rate, service={"q": service}, **dict(*more)) for name, (rate, service, *more) in classes.items()}
+    jobs = {
+        name: JobClass(arrival_rate=rate, service={"q": service}, **dict(*more))
+        for name, (rate, service, *more) in classes.items()
+    }
     return qsim.simulate(Network({"q": station}, jobs), time=time, seed=1, confidence=SURE, **options)
 
 
@@ -65,7 +68,9 @@ def test_sharing_and_preemptive_lcfs_are_insensitive(discipline, scv):
     covers(result.get("q", "utilization"), 0.6)
 
 
-@pytest.mark.parametrize(("discipline", "factor"), [("fifo", 1), ("random", 1 / (1 - 0.6 / 2)), ("lcfs", 1 / (1 - 0.6))])
+@pytest.mark.parametrize(
+    ("discipline", "factor"), [("fifo", 1), ("random", 1 / (1 - 0.6 / 2)), ("lcfs", 1 / (1 - 0.6))]
+)
 def test_blind_orders_share_a_mean_wait_but_not_its_second_moment(discipline, factor):
     result = one_station(Station(1, discipline), a=(0.6, 1), extras=["variance"], time=2e6)
     covers(result.get("q", "wait"), 1.5)
@@ -75,10 +80,14 @@ def test_blind_orders_share_a_mean_wait_but_not_its_second_moment(discipline, fa
 def test_shortest_job_first_follows_phipps():
     sizes = qsim.distribution("trace", values=[0.5, 1.5])
     residual = 0.6 * second_moment(sizes) / 2
-    covers(one_station(Station(1, "sjf"), a=(0.6, sizes)).get("q", "wait"), (residual / 0.85 + residual / (0.85 * 0.4)) / 2)
+    covers(
+        one_station(Station(1, "sjf"), a=(0.6, sizes)).get("q", "wait"), (residual / 0.85 + residual / (0.85 * 0.4)) / 2
+    )
 
 
-@pytest.mark.parametrize(("discipline", "high", "low"), [("priority", 0.6 / 0.7, 0.6 / 0.28), ("priority-pr", 0.3 / 0.7, 1 / 0.28 - 1)])
+@pytest.mark.parametrize(
+    ("discipline", "high", "low"), [("priority", 0.6 / 0.7, 0.6 / 0.28), ("priority-pr", 0.3 / 0.7, 1 / 0.28 - 1)]
+)
 def test_priorities_follow_cobham(discipline, high, low):
     result = one_station(Station(1, discipline), a=(0.3, 1, {"priority": 1}), b=(0.3, 1))
     covers(result.get("q", "wait", "a"), high)
@@ -106,7 +115,9 @@ def test_rates_can_make_one_server_act_as_two(discipline):
 
 def two_queues(policy):
     routing = {"start": {policy: ["x", "y"]}, "x": {"end": 1}, "y": {"end": 1}}
-    model = Network({"x": Station(), "y": Station()}, {"a": JobClass(arrival_rate=1, service={"x": 1, "y": 1}, routing=routing)})
+    model = Network(
+        {"x": Station(), "y": Station()}, {"a": JobClass(arrival_rate=1, service={"x": 1, "y": 1}, routing=routing)}
+    )
     return qsim.simulate(model, time=4e5, seed=1, confidence=SURE)
 
 
@@ -147,7 +158,9 @@ def test_a_region_around_a_delay_is_a_multiserver(regions):
 
 def test_a_class_at_its_own_limit_holds_up_no_other():
     classes = {name: JobClass(population=5, service={"q": 1}) for name in "ab"}
-    result = qsim.simulate(Network({"q": Station("inf")}, classes, regions={"pool": Region(["q"], 6, {"a": 1})}), seed=1, confidence=SURE)
+    result = qsim.simulate(
+        Network({"q": Station("inf")}, classes, regions={"pool": Region(["q"], 6, {"a": 1})}), seed=1, confidence=SURE
+    )
     covers(result.get("a", "throughput"), 1)
     covers(result.get("b", "throughput"), 5)
 
@@ -187,7 +200,13 @@ def test_an_overloaded_station_is_named():
     [
         ({"stations.x.capacity": 3}, "cannot be lost"),
         ({"classes.a.arrival_rate": 1}, "keep one"),
-        ({"regions.r": {"stations": ["x", "y"], "capacity": 1}, "regions.s": {"stations": ["y", "z"], "capacity": 1}}, "overlaps"),
+        (
+            {
+                "regions.r": {"stations": ["x", "y"], "capacity": 1},
+                "regions.s": {"stations": ["y", "z"], "capacity": 1},
+            },
+            "overlaps",
+        ),
         ({"regions.r": {"stations": ["x"]}}, "has no limit"),
         ({"classes.a.switch.x.c": 1}, 'no class named "c"'),
         ({"classes.b": {"service": {"x": 1}, "route": ["x"]}, "classes.a.switch.x.b": 1}, "never come back"),
@@ -197,6 +216,9 @@ def test_an_overloaded_station_is_named():
     ],
 )
 def test_faults(changes, message):
-    model = Network(dict.fromkeys("xyz", Station()), {"a": JobClass(population=2, service=dict.fromkeys("xyz", 1), route=list("xyz"))})
+    model = Network(
+        dict.fromkeys("xyz", Station()),
+        {"a": JobClass(population=2, service=dict.fromkeys("xyz", 1), route=list("xyz"))},
+    )
     with pytest.raises(qsim.InputError, match=message):
         qsim.edit(model, changes)

@@ -24,8 +24,8 @@ from qsim.errors import InputError
 def command(source: str, folder: str, no_methods: bool, **options: Any) -> None:
     """Put methods through many cases, or resume doing so.
 
-    NAME is one-class, two-class, four-class, eight-class, second-phase or variability. FILE is a TOML study or a CSV
-    of multiserver cases.
+    NAME is one-class, two-class, four-class, eight-class, second-phase, variability, sockshop, regions or
+    nested-sessions. FILE is a TOML study or a CSV of multiserver cases.
     """
     if no_methods:
         if options["methods"]:

@@ -35,6 +35,7 @@ class Score(NamedTuple):
     short: int  # of `cases`, those whose reference missed its precision
     mare_precise: float  # without those
     largest_are_precise: float
+    median_are: float
     metric: str
 
 
@@ -116,7 +117,17 @@ def _score(method: str, name: str, cases: pd.DataFrame, metric: str) -> Score:
     failures = int((cases[f"{method}_error"] != "").sum())
     both = [float(value) for part in (errors, precise) for value in (part.mean(), part.max())]
     return Score(
-        method, name, len(errors), both[0], both[1], failures, len(errors) - len(precise), both[2], both[3], metric
+        method,
+        name,
+        len(errors),
+        both[0],
+        both[1],
+        failures,
+        len(errors) - len(precise),
+        both[2],
+        both[3],
+        float(errors.median()),
+        metric,
     )
 
 

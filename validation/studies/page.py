@@ -8,11 +8,12 @@ import pandas as pd
 
 from qsim import figures
 from qsim.formats import disk
-from qsim.output import shown
+from qsim.output import csv_text, shown
 from qsim.report import version
 from validation.studies.findings import Findings
 from validation.studies.plots import pictures
 from validation.studies.published import PUBLISHED
+from validation.studies.whole_models import APPENDICES
 
 LISTED = 50
 
@@ -24,6 +25,9 @@ def write_report(findings: Findings, worst: pd.DataFrame, folder: Path) -> None:
         for kind, image in images.items():
             disk.write(folder / "figures" / f"{name}.{kind}", image)
         drawn.append((caption, base64.b64encode(images["png"]).decode()))
+    appendix = APPENDICES[kind](findings) if (kind := findings.facts["published"]) in APPENDICES else None
+    if appendix:
+        disk.write(folder / "appendix.csv", csv_text(list(appendix.table.columns), appendix.table.to_numpy().tolist()))
     cases = findings.cases
     short = cases[~cases.precise & (cases.source != "")]
     failures = [
@@ -41,6 +45,7 @@ def write_report(findings: Findings, worst: pd.DataFrame, folder: Path) -> None:
         version=version(),
         scores=scores_beside_published(findings),
         improvements=findings.improvements(),
+        appendix=appendix,
         costs=costs(findings),
         pictures=drawn,
         worst=worst,

@@ -1,6 +1,6 @@
 """Published figures, as (MARE, largest ARE) by study, then by (method, level or metric).
 
-The multiserver figures are from the thesis that introduced AB and DB for LQNS.
+They are from the thesis that introduced AB and DB for LQNS.
 """
 
 Figures = dict[tuple[str, str], tuple[float, float | None]]
@@ -28,4 +28,13 @@ PUBLISHED = {
         intermediate=(0.2782, 0.09373, 0.09325),
         heavy=(0.000505, 0.002284, 0.001649),
     ),
+}
+_SOCKSHOP = ("Userlogin.wait", "User1.throughput", "User2.throughput")
+PUBLISHED["sockshop"] = {
+    (method, metric): pair
+    for method, pairs in {
+        "ab": ((0.02145, 0.1204), (0.005811, 0.03434), (0.04993, 0.2272)),  # coupled by a surrogate delay
+        "rf": ((0.03394, 0.1481), (0.004114, 0.02169), (0.03665, 0.2286)),  # in lqns
+    }.items()
+    for metric, pair in zip(_SOCKSHOP, pairs, strict=True)
 }

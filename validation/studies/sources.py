@@ -12,6 +12,7 @@ from validation.studies.case_sheet import read_cases
 from validation.studies.designs import DESIGNS, design
 from validation.studies.study import Case, Study
 from validation.studies.study_file import read_study
+from validation.studies.whole_models import WHOLE_MODELS
 
 Source = disk.PathLike | Iterable[Model]
 
@@ -22,12 +23,14 @@ def find_study(source: Source, seed: int | None, think: float | None) -> Study:
         return design(source.lower(), chosen, think)
     if think is not None:
         raise InputError(f"applies only to {', '.join(DESIGNS)}; leave it out", "think")
+    if isinstance(source, str) and source.lower() in WHOLE_MODELS:
+        return WHOLE_MODELS[source.lower()](chosen)
     if not isinstance(source, str | os.PathLike):
         models = [source] if isinstance(source, Model) else source
         return Study("study", [Case({}, as_model(model)) for model in models], seed=chosen)
     path = Path(source)
     if not path.suffix and not path.is_file():
-        raise InputError(unknown("study or file", str(source), DESIGNS))
+        raise InputError(unknown("study or file", str(source), [*DESIGNS, *WHOLE_MODELS]))
     text = disk.read_text(path)
     with within(file=str(source)):
         if path.suffix.lower() == ".toml":

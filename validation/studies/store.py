@@ -130,6 +130,7 @@ EXPORTS = (
     "summary.csv",
     "references.csv",
     "timings.csv",
+    "appendix.csv",
     "report.html",
     "figures",
     "worst",

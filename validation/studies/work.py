@@ -14,7 +14,6 @@ import qsim
 from analytic.methods import exact_if_any
 from qsim.errors import quietly, quote
 from qsim.formats.files import Model, model_from_data
-from qsim.model import limits
 from qsim.plan.sums import Key
 from qsim.results import Result
 from validation.measures import traffic_ratio

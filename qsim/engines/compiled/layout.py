@@ -20,7 +20,9 @@ STEP = _record("value", indices="op then meter resource stream target first last
 BRANCH = _record("chance", indices="target meter")
 STREAM = _record(indices="next end start meter")
 METER = _record("count total squares area level last")
-RESOURCE = _record("quantum mark speed weights progress server_time updated", "free jobs", "head tail working ranked preemptive")
+RESOURCE = _record(
+    "quantum mark speed weights progress server_time updated", "free jobs", "head tail working ranked preemptive"
+)
 JOB = _record("time since", "order", "at meter link")
 DETAIL = _record(
     "rank work quantum origin needed quorum",

@@ -27,7 +27,7 @@ def rare_step(m: Machine, job: int, at: int, step: Any, now: float) -> int:
         detail.work = draw(m, step.stream)
     elif kind == op.WORK:
         return resources.work(m, job, at, step, now)
-    elif kind == op.SHARE or kind == op.PACE:  # noqa: SIM109
+    elif kind == op.SHARE or kind == op.PACE:
         return sharing.share(m, job, at, step, now)
     elif kind == op.ROTATE:
         m.jobs[job].at = m.branches[step.first + step.other].target

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 from qsim.errors import InputError, quote
 from qsim.model import limits
+from qsim.model.graphs import reachable
 from qsim.model.layered.parts import Task
 from qsim.model.layered.work import BuildError, Precedence
-from qsim.model.graphs import reachable
 
 
 @dataclass

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from qsim.errors import InputError, quote, unknown
 from qsim.model import checks, limits
+from qsim.model.graphs import reachable
 from qsim.model.layered.pragmas import RUN_LENGTH
 from qsim.model.layered.work import Activity, BuildError
-from qsim.model.graphs import reachable
 
 if TYPE_CHECKING:
     from qsim.model.layered.model import Layered

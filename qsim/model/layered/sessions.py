@@ -19,7 +19,9 @@ def nested_sessions(*, sessions: Sequence[int], rates: Sequence[float]) -> Layer
     counts = [checks.whole(count, "sessions") for count in checks.items(sessions, "sessions")]
     speeds = [checks.number(rate, "rates", positive=True) for rate in checks.items(rates, "rates")]
     if len(counts) != len(speeds) or not counts:
-        raise InputError(f"there are {len(counts)} session counts and {len(speeds)} rates; give one of each for every layer")
+        raise InputError(
+            f"there are {len(counts)} session counts and {len(speeds)} rates; give one of each for every layer"
+        )
     tasks = {}
     for number, (count, rate) in enumerate(zip(counts, speeds, strict=True), 1):
         # A phase's think time is one exponential before its calls; its demand would be split around them.
@@ -40,7 +42,9 @@ def as_sessions(model: Any) -> tuple[list[str], list[int], list[float]] | None:
         host, work = model.processors[task.processor], (spec.phases or [Activity()])[0]
         simple = task.scheduling in ("ref", "fcfs") and task.replicas == 1 and task.size <= 10**6 and not task.think
         plain = len(spec.phases) == 1 and not (spec.forward or spec.arrival_rate) and host.scheduling == "inf"
-        onward = not work.calls or (work.deterministic and [(call.mean, call.asynchronous) for call in work.calls] == [(1, False)])
+        onward = not work.calls or (
+            work.deterministic and [(call.mean, call.asynchronous) for call in work.calls] == [(1, False)]
+        )
         exponential = work.think if not work.demand else not (work.think or work.calls) and work.scv == 1
         if not (simple and plain and onward and exponential):
             return None

@@ -163,7 +163,9 @@ class _Measures:
         tail = max(1.0, *(piece.activity.scv for entry in task.entries for piece in model.pieces[entry]), 1.0)
         gap = tail * max(model.least_times[entry][1] for entry in task.entries) / task.size
         queues = routes[0].target.threads is not None
-        senders = {route.source.name: self.sites.width(route.source.name) * route.source.task.replicas for route in routes}
+        senders = {
+            route.source.name: self.sites.width(route.source.name) * route.source.task.replicas for route in routes
+        }
         crowd = min(self.crowd, sum(senders.values()) if all(route.kind == "sync" for route in routes) else math.inf)
         congestion = Congestion(gap, crowd, scaled(busy, 1 / task.size / task.replicas)) if queues else None
         for route in routes:

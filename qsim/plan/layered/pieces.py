@@ -1,9 +1,9 @@
 """The steps of one phase or activity, and of a reply. The thread holds its core before and after each."""
 
-from qsim.model.layered.model import Link
-from qsim.model.layered.work import Activity
 from qsim.model.distributions import distribution
 from qsim.model.graphs import reachable
+from qsim.model.layered.model import Link
+from qsim.model.layered.work import Activity
 from qsim.model.times import Time
 from qsim.plan.layered.edges import wait_edges
 from qsim.plan.layered.sites import Route, Site, Sites
@@ -143,4 +143,8 @@ class Pieces:
 def _slice_time(site: Site, mean: float, scv: float) -> Time:
     if site.task.scheduling == "uniform":
         return distribution("uniform", min=0, max=2 * mean)
-    return distribution("pareto", mean=mean, scv=scv) if site.task.scheduling == "burst" and scv and mean else Time(mean, scv)
+    return (
+        distribution("pareto", mean=mean, scv=scv)
+        if site.task.scheduling == "burst" and scv and mean
+        else Time(mean, scv)
+    )

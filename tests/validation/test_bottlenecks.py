@@ -1,0 +1,73 @@
+import pytest
+
+import analytic
+import qsim
+import validation
+from qsim import JobClass, Network, Station
+from qsim.model.distributions import faster
+from tests.strategies import NAMED
+from tests.support import EXAMPLES, SURE
+from validation.studies.whole_models import WHOLE_MODELS
+
+TANDEM = Network(
+    {"fast": Station(), "slow": Station()},
+    {"users": JobClass(population=6, think=2, service={"fast": 0.3, "slow": 0.6}, route=["fast", "slow"])},
+)
+
+
+def test_the_gain_from_speed_is_the_change_in_queue_length_with_one_more_customer():
+    full, less = (analytic.solve(qsim.edit(TANDEM, {"classes.users.population": size})) for size in (6, 5))
+    table = validation.bottleneck(TANDEM).table.set_index("name")
+    assert list(table.index) == ["slow", "fast"]
+    for name in table.index:
+        assert table.speed_gain[name] == pytest.approx(
+            full.get(name, "jobs").mean - less.get(name, "jobs").mean, rel=1e-3
+        )
+
+
+def test_simulated_gains_cover_the_solved_ones():
+    solved, simulated = (
+        validation.bottleneck(TANDEM, speedup=0.1),
+        validation.bottleneck(TANDEM, method="simulation", seed=1, confidence=SURE),
+    )
+    for truth, found in zip(solved.table.itertuples(), simulated.table.itertuples(), strict=True):
+        assert abs(found.speed_gain - truth.speed_gain) <= found.speed_half_width < 0.1
+        assert abs(found.server_gain - truth.server_gain) <= found.server_half_width
+
+
+def test_a_model_that_no_method_solves_is_simulated():
+    found = validation.bottleneck(qsim.edit(TANDEM, {"stations.slow.discipline": "sjf"}), seed=1)
+    assert (found.method, found.rows[0][1]) == ("simulation", "slow")
+
+
+def test_a_layered_model_and_nested_sessions(cli):
+    assert (
+        "Userlogin" in cli("bottleneck", EXAMPLES / "sockshop.lqn", "--set=N1=10", "--set=N2=10").stdout.splitlines()[2]
+    )
+    table = validation.bottleneck(qsim.nested_sessions(sessions=[3, 2, 1], rates=[10, 0.2, 10])).table
+    assert table.name[0] == table.name[table.eff.idxmin()] == table.name[table.slowest_server.idxmin()] == "layer2"
+    assert table.speed_gain.sum() == pytest.approx(1, abs=1e-3)  # speeding everything up speeds the whole up as much
+
+
+@pytest.mark.parametrize("time", NAMED)
+def test_any_time_can_be_made_faster(time):
+    assert (faster(time, 2).mean, faster(time, 2).scv) == pytest.approx((time.mean / 2, time.scv))
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "tolerance"), [("sockshop", 100, 0.25), ("regions", 400, 0.5), ("nested-sessions", 900, 0.1)]
+)
+def test_a_study_of_whole_models_runs(tmp_path, name, size, tolerance):
+    study = WHOLE_MODELS[name](1)
+    assert len(study.cases) == size
+    models = [case.model for case in study.cases[:: size // 2]]
+    findings = validation.study(
+        models, tmp_path, methods=study.methods[:1], metrics=study.metrics, precision=0.05, jobs=1
+    )
+    overall = findings.table.query("level == 'all'")
+    assert findings.trusted and (overall.cases == 2).all() and overall.largest_are.max() < tolerance
+
+
+def test_compare_works_on_any_model(cli, tmp_path):
+    for name, method in (("two-class.lqn", "layers"), ("regions.toml", "population-mix"), ("shop.toml", "linearizer")):
+        assert method in cli("compare", EXAMPLES / name, "--precision=0.2", "--plot", tmp_path / "c.png").stdout

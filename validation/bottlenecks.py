@@ -1,0 +1,223 @@
+"""Find the bottleneck by trying each cure."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import analytic
+import qsim
+from analytic.sessions.recursion import recursion, rules
+from qsim.errors import InputError, quietly, warn
+from qsim.formats.files import Model, as_model, model_data
+from qsim.model import checks
+from qsim.model.distributions import faster
+from qsim.model.layered.sessions import as_sessions
+from qsim.model.network import ALL
+from qsim.plan.sums import Key
+from qsim.progress import progress_bar
+from qsim.report import Report
+from qsim.stats.options import fresh_seed
+
+SOLVED_SPEEDUP, SIMULATED_SPEEDUP = 1e-4, 0.1
+
+
+class Line(NamedTuple):
+    kind: str
+    name: str
+    speed_gain: float  # the relative gain for each unit of relative speed-up: 1 for a perfect bottleneck
+    speed_half_width: float
+    server_gain: float  # the relative gain from one more server, thread, core or place
+    server_half_width: float
+
+
+@dataclass(frozen=True)
+class Bottlenecks(Report):
+    """The parts, with the one that it pays most to speed up first."""
+
+    columns: tuple[str, ...]  # type: ignore[misc]
+    rows: tuple[tuple[Any, ...], ...] = field(repr=False)
+    model: Model = field(repr=False)
+    goal: str
+    method: str
+    speedup: float
+    seed: int | None
+    sound: bool
+
+    @property
+    def trusted(self) -> bool:
+        return self.sound
+
+    def summary(self) -> str:
+        how = self.method if self.seed is None else f"simulation on common random numbers, seed {self.seed}"
+        return (
+            f"speed_gain: the relative gain in {self.goal} over the relative speed-up, which is {self.speedup:.2%}\n"
+            f"server_gain: the relative gain from one more server, thread, core or place; by {how}"
+        )
+
+    def _facts(self) -> dict[str, Any]:
+        return {"model": model_data(self.model)} | {
+            key: getattr(self, key) for key in ("goal", "method", "speedup", "seed")
+        }
+
+
+def bottleneck(
+    model: Model, *, method: str = "auto", speedup: float | None = None, progress: bool = False, **options: Any
+) -> Bottlenecks:
+    """Rank stations, or tasks and processors, by the throughput gained from speeding each up or enlarging it.
+
+    `auto` solves the variants analytically if it can, and otherwise simulates them with the options of
+    `qsim.difference`; `method="simulation"` always does. An open model's throughput cannot rise, so its gain is the
+    fall in response time. `speedup` is 0.0001 when solving and 0.1 when simulating.
+    """
+    model, given = as_model(model), {name: value for name, value in options.items() if value is not None}
+    speedup = None if speedup is None else checks.number(speedup, "speedup", positive=True, most=100)
+    goal, keys = _goal(model)
+    if method != "simulation":
+        try:
+            base = analytic.solve(model, method)
+        except analytic.NotApplicable:
+            if method != "auto":
+                raise
+        else:
+            for name in set(given) - {"seed"}:
+                raise InputError("is an option of the simulator; add --method simulation", name)
+            step = speedup or SOLVED_SPEEDUP
+            judge: Any = _Solved(base, keys)
+            return _ranked(model, goal, judge, step, progress)
+    judge = _Simulated(model, keys, {"seed": fresh_seed(), "stop_on": keys} | given)
+    return _ranked(model, goal, judge, speedup or SIMULATED_SPEEDUP, progress)
+
+
+class _Solved:
+    seed = None
+
+    def __init__(self, base: qsim.Result, keys: list[Key]) -> None:
+        self.base, self.keys, self.sound = base, keys, base.trusted
+        self.method = f"{base.method} ({'exact' if base.exact else 'approximate'})"
+
+    def change(self, variant: Model) -> tuple[float, float]:
+        try:
+            with quietly():
+                result = analytic.solve(variant, self.base.method)
+        except analytic.NotApplicable as error:
+            warn(f"a variant is left out: {error.what}")
+            return math.nan, math.nan
+        self.sound &= result.trusted
+        old, new = (sum(row.mean for row in each.rows if row[:4] in self.keys) for each in (self.base, result))
+        return new / old - 1 if old else 0.0, math.nan
+
+
+class _Simulated:
+    method, sound = "simulation", True
+
+    def __init__(self, base: Model, keys: list[Key], options: dict[str, Any]) -> None:
+        self.base, self.keys, self.options, self.seed = base, keys, options, options["seed"]
+
+    def change(self, variant: Model) -> tuple[float, float]:
+        found = qsim.difference(self.base, variant, **self.options)
+        if found.stopped == "interrupted":
+            raise KeyboardInterrupt
+        self.sound &= found.trusted
+        rows = [row for row in found.rows if row[:4] in self.keys]
+        size = sum(row.base for row in rows) or math.nan
+        return sum(row.difference for row in rows) / size, sum(row.half_width for row in rows) / size
+
+
+def _goal(model: Model) -> tuple[str, list[Key]]:
+    if isinstance(model, qsim.Network):
+        chains = {
+            ("class" if len(chain.classes) == 1 else "chain", name, name): chain for name, chain in model.chains.items()
+        }
+        if any(chain.population for chain in chains.values()) or any(each.capacity for each in model.stations.values()):
+            return "throughput", [(*where, "throughput") for where in chains]
+        return "response", [(*where, "response") for where in chains]
+    if references := [name for name, task in model.tasks.items() if task.is_reference]:
+        return "throughput", [("task", name, ALL, "throughput") for name in references]
+    return "response", [("call", f"open->{entry}", ALL, "wait") for entry in model.sources]
+
+
+def _ranked(model: Model, goal: str, judge: Any, speedup: float, progress: bool) -> Bottlenecks:
+    variants, lines, sign = list(_variants(model, 1 + speedup)), [], 1 if goal == "throughput" else -1
+    with progress_bar("trying", progress) as bar:
+        for kind, name, quicker, larger in variants:
+            speed, size = (judge.change(each) if each else (math.nan, math.nan) for each in (quicker, larger))
+            lines.append(Line(kind, name, sign * speed[0] / speedup, speed[1] / speedup, sign * size[0], size[1]))
+            if bar:
+                bar(len(lines) / len(variants), name)
+    lines.sort(key=lambda line: (math.isnan(line.speed_gain), -line.speed_gain))
+    scores = _guesses(model)
+    rows = tuple((*line, *(each[line.name] for each in scores.values())) for line in lines)
+    return Bottlenecks((*Line._fields, *scores), rows, model, goal, judge.method, speedup, judge.seed, judge.sound)
+
+
+def _guesses(model: Model) -> dict[str, dict[str, float]]:
+    """For nested sessions, each layer's score by the three rules."""
+    if not (shape := as_sessions(model)) or len(shape[0]) < 2:
+        return {}
+    names, sessions, rates = shape[0], np.minimum.accumulate(shape[1]).tolist(), np.array([shape[2]])
+    scores = rules(sessions, rates, recursion(sessions, rates))
+    return {rule: dict(zip(names, score[0].tolist(), strict=True)) for rule, score in scores.items()}
+
+
+def _variants(model: Model, factor: float) -> Iterator[tuple[str, str, Model | None, Model | None]]:
+    """(kind, name, the model with that part faster, the model with it larger)."""
+    if isinstance(model, qsim.Network):
+        for name, station in model.stations.items():
+            quick = {
+                key: replace(
+                    each,
+                    **{
+                        part: {
+                            at: faster(time, factor) if at == name else time for at, time in getattr(each, part).items()
+                        }
+                        for part in ("service", "second_phase")
+                    },
+                )
+                for key, each in model.classes.items()
+            }
+            weighted = (
+                station.discipline == "ps" and len({model.classes[key].weight or 1 for key in model.visitors[name]}) > 1
+            )
+            larger = (
+                None
+                if station.is_delay or weighted
+                else replace(model, stations={**model.stations, name: replace(station, servers=station.servers + 1)})
+            )
+            yield "station", name, replace(model, classes=quick), larger
+        for name, region in model.regions.items():
+            if region.capacity:
+                yield (
+                    "region",
+                    name,
+                    None,
+                    replace(model, regions={**model.regions, name: replace(region, capacity=region.capacity + 1)}),
+                )
+        return
+    sessions = as_sessions(model) is not None
+    for name, task in model.tasks.items():
+        meets = task.activities and model.graphs[name].meetings
+        fixed = task.threads == math.inf or meets or (task.is_reference and not sessions)
+        larger = None if fixed else replace(model, tasks={**model.tasks, name: replace(task, threads=task.threads + 1)})
+        yield "task", name, replace(model, tasks={**model.tasks, name: _quicker(task, factor)}), larger
+    for name, host in model.processors.items():
+        if host.cores < math.inf:
+            quicker, wider = (
+                replace(model, processors={**model.processors, name: each})
+                for each in (replace(host, speed=host.speed * factor), replace(host, cores=host.cores + 1))
+            )
+            yield "processor", name, quicker, wider
+
+
+def _quicker(task: qsim.Task, factor: float) -> qsim.Task:
+    """All that the task spends itself is cut: its demands, and its phases' think times."""
+
+    def cut(work: qsim.Activity) -> qsim.Activity:
+        return replace(work, demand=work.demand / factor, think=work.think / factor)
+
+    entries = {
+        name: replace(entry, phases=[cut(phase) for phase in entry.phases]) for name, entry in task.entries.items()
+    }
+    return replace(task, entries=entries, activities={name: cut(work) for name, work in task.activities.items()})

@@ -1,0 +1,142 @@
+"""The built-in studies of whole networks and layered models."""
+
+import itertools
+import random
+from importlib import resources
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import qsim
+from analytic.sessions.recursion import gains, recursion, rules
+from qsim.formats.files import template
+from qsim.plan.draws import derive_seed
+from validation.studies.study import Case, Study
+
+if TYPE_CHECKING:
+    from validation.studies.findings import Findings
+
+# By the number of classes: the most customers in a class, the largest limit, and the published median and mean error.
+REGIONS = {2: (100, 40, 0.028, 0.115), 3: (33, 20, 0.049, 0.131), 4: (15, 12, 0.044, 0.116)}
+QUEUES = 10
+SYSTEMS = ((3, 2, 1), (12, 8, 5), (100, 90, 70))
+LAST_RATES = (1, 10, 100)
+PUBLISHED_RULES = {"eff": 93.74, "slowest_server": 92.88, "bstrength": 72.24}
+
+
+class Appendix(NamedTuple):
+    title: str
+    text: str
+    table: pd.DataFrame
+
+
+def sockshop(seed: int) -> Study:
+    """The errors to be measured are near 0.5%, so the references are finer than usual."""
+    with resources.as_file(resources.files("validation") / "data" / "sockshop.lqn") as path:
+        build = template(path)
+    users = (1, 3, 5, 10, 20, 30, 50, 60, 80, 100)
+    cases = [
+        Case(point, build(point)) for point in ({"N1": first, "N2": second} for first in users for second in users)
+    ]
+    metrics = ("Userlogin.wait", "User1.throughput", "User2.throughput")
+    return Study("sockshop", cases, metrics, ("ab", "conway", "db", "rf"), seed, 0.003, published="sockshop")
+
+
+def regions(seed: int) -> Study:
+    cases = [_region_case(random.Random(derive_seed("regions", seed, number)), 2 + number % 3) for number in range(400)]
+    return Study("regions", cases, ("terminals.throughput",), ("population-mix",), seed, published="regions")
+
+
+def _region_case(rng: random.Random, classes: int) -> Case:
+    """Ten processor-sharing queues, split among the regions, and a delay. Each next queue is drawn by its visits."""
+
+    def between(low: float, high: float) -> float:
+        return low + (high - low) * rng.random()
+
+    most, largest, *_ = REGIONS[classes]
+    queues = [f"queue{number}" for number in range(1, QUEUES + 1)]
+    cuts = sorted(sorted(range(1, QUEUES), key=lambda _: rng.random())[: int(between(0, 4))])
+    while True:
+        sizes = [int(between(1, most + 1)) for _ in range(classes)]
+        limits = [int(between(1, largest + 1)) for _ in range(len(cuts) + 1)]
+        if sum(sizes) > max(limits):
+            break
+    jobs = {}
+    for number, size in enumerate(sizes, 1):
+        visits = {name: between(0.1, 5) for name in queues} | {"end": 1.0}
+        onward = {name: count / sum(visits.values()) for name, count in visits.items()}
+        service = {name: 1 / between(0.01, 12) for name in queues} | {"terminals": between(0.01, 10)}
+        routing = {"start": {"terminals": 1.0}} | dict.fromkeys(["terminals", *queues], onward)
+        jobs[f"class{number}"] = qsim.JobClass(population=size, service=service, routing=routing)
+    spans = itertools.pairwise([0, *cuts, QUEUES])
+    areas = {
+        f"region{number}": qsim.Region(queues[low:high], limit)
+        for number, ((low, high), limit) in enumerate(zip(spans, limits, strict=True), 1)
+    }
+    stations = {"terminals": qsim.Station("inf")} | dict.fromkeys(queues, qsim.Station(1, "ps"))
+    return Case(
+        {"classes": classes, "regions": len(areas), "customers": sum(sizes)},
+        qsim.Network(stations, jobs, regions=areas),
+    )
+
+
+def regions_by_classes(findings: "Findings") -> Appendix:
+    rows = [
+        (method, classes, len(errors), errors.median(), REGIONS[classes][2], errors.mean(), REGIONS[classes][3])
+        for method in findings.methods
+        for classes, errors in findings.cases[f"{method}_re"].abs().dropna().groupby(findings.cases.classes)
+    ]
+    table = pd.DataFrame(
+        rows, columns=["method", "classes", "cases", "median", "published_median", "mean", "published_mean"]
+    )
+    return Appendix(
+        "By number of classes", "The error of total throughput, beside that of Anselmi, Casale and Cremonesi.", table
+    )
+
+
+def nested_sessions(seed: int) -> Study:
+    """The recursion against the exact throughput, at every eleventh rate of the published grid."""
+    coarse = [rate / 10 for rate in range(1, 101, 11)]
+    cases = [
+        Case(
+            {"sessions": "-".join(map(str, sessions)), "rate1": rates[0], "rate2": rates[1], "rate3": rates[2]},
+            qsim.nested_sessions(sessions=sessions, rates=rates),
+        )
+        for sessions in SYSTEMS
+        for rates in itertools.product(coarse, coarse, LAST_RATES)
+    ]
+    return Study("nested-sessions", cases, ("layer1.throughput",), ("nested",), seed, published="nested-sessions")
+
+
+def bottleneck_rules(_findings: "Findings") -> Appendix:
+    fine = np.arange(1, 101) / 10
+    rates = np.array(list(itertools.product(fine, fine, LAST_RATES)))
+    right: dict[str, list[np.ndarray]] = {rule: [] for rule in PUBLISHED_RULES}
+    for sessions in SYSTEMS:
+        blocks = np.array_split(rates, 30)  # small enough for the cache
+        truth = np.concatenate([gains(sessions, block).argmax(axis=1) for block in blocks])
+        scores = [rules(sessions, block, recursion(sessions, block)) for block in blocks]
+        for rule, found in right.items():
+            score = np.concatenate([each[rule] for each in scores])
+            found.append(
+                (np.nanargmax(score, axis=1) == truth)[truth < 2]
+                if rule == "bstrength"
+                else score.argmin(axis=1) == truth
+            )
+    rows = [
+        (rule, *(100 * each.mean() for each in (*found, np.concatenate(found))), PUBLISHED_RULES[rule])
+        for rule, found in right.items()
+    ]
+    columns = ["rule", *("-".join(map(str, sessions)) for sessions in SYSTEMS), "all", "published"]
+    text = (
+        "The percentage of cases in which each rule names the layer whose rate, raised "
+        "by 0.01%, raises the recursion's "
+        "throughput most; on the whole grid of 30,000 cases for each system. BStrength cannot name the last layer, so "
+        "those cases are left out for it."
+    )
+    return Appendix("Bottleneck rules", text, pd.DataFrame(rows, columns=columns))
+
+
+WHOLE_MODELS = {"sockshop": sockshop, "regions": regions, "nested-sessions": nested_sessions}
+APPENDICES = {"regions": regions_by_classes, "nested-sessions": bottleneck_rules}
