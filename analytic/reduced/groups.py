@@ -1,0 +1,97 @@
+"""Split each class's hold on a server into exponential stages, and group stages of like length."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.multiserver.cases import Floats
+from qsim.model.times import Time
+
+FEW_PHASES = 20  # so cheap that nothing is gained by grouping
+USUAL_PHASES = 60
+MOST_PHASES = 170  # allowed when grouping further would lose much
+SMALL_LOSS, LARGE_LOSS = 0.01, 0.1  # shares of the second moment of the holding time
+
+
+class Stage(NamedTuple):
+    job_class: int
+    kind: tuple[bool, int]  # whether the customer has left, and the place in an Erlang; only like kinds are grouped
+    mean: float
+    visits: float  # the chance that a customer passes through it
+    step: int  # stages follow each other in this order
+
+
+class Groups(NamedTuple):
+    """Arrays by [group, class], for one visit of the class."""
+
+    time: Floats
+    entry: Floats  # the chance that service starts in the group
+    release: Floats  # the times that the server is freed from it
+    onward: Floats  # [group, next group, class]
+    lingers: Floats  # by group: whether it is a second phase
+    caps: Floats  # by group: the most servers that it can hold
+    loss: float  # the share of the second moment that grouping lost
+
+
+def stages_of(job_class: int, times: tuple[Time, Time], erlang: bool) -> list[Stage]:
+    stages: list[Stage] = []
+    for lingers, time in zip((False, True), times, strict=True):
+        step = stages[-1].step + 1 if stages else 0
+        if time.mean and time.scv > 1:
+            stages += [Stage(job_class, (lingers, 0), mean, chance, step) for chance, mean in Time(time.mean, min(time.scv, 1e4)).branches()]
+        elif time.mean:
+            count = 2 if erlang and time.scv < 1 else 1
+            stages += [Stage(job_class, (lingers, place), time.mean / count, 1.0, step + place) for place in range(count)]
+    return stages
+
+
+def count_phases(caps: list[float], servers: int) -> float:
+    """The ways for the groups to fill all the servers."""
+    if len(caps) == 1 or servers > MOST_PHASES:
+        return 1 if len(caps) == 1 else np.inf
+    ways = np.ones(1)
+    for cap in caps:
+        ways = np.minimum(np.convolve(ways, np.ones(int(min(cap, servers)) + 1))[: servers + 1], 1e9)
+    return float(ways[-1])
+
+
+def grouped(stages: list[Stage], servers: int, population: Floats, throughput: Floats) -> Groups | None:
+    """Join the neighbours whose joining loses least variance, until few phases are left. None if too many must stay."""
+    members = [[stage] for stage in sorted(stages, key=lambda stage: (stage.kind, stage.mean))]
+    flow = np.array([throughput[stage.job_class] * stage.visits for [stage] in members])
+    load = flow * [stage.mean for [stage] in members]
+    moment, lost = float((load**2 / flow).sum()), 0.0
+
+    def cap(group: list[Stage]) -> float:
+        return np.inf if group[0].kind[0] else sum(population[each] for each in {stage.job_class for stage in group})
+
+    while (phases := count_phases([cap(group) for group in members], servers) if len(members) < 40 else np.inf) > FEW_PHASES:
+        losses = (np.diff(load / flow) ** 2 / (1 / flow[1:] + 1 / flow[:-1])) / moment
+        losses[[first[0].kind != second[0].kind for first, second in zip(members, members[1:], strict=False)]] = np.inf  # noqa: RUF007
+        at = int(losses.argmin())
+        if phases <= MOST_PHASES and lost + losses[at] > (SMALL_LOSS if phases <= USUAL_PHASES else LARGE_LOSS):
+            break
+        if losses[at] == np.inf:
+            return None
+        lost += losses[at]
+        members[at] += members.pop(at + 1)
+        for values in (flow, load):
+            values[at] += values[at + 1]
+        flow, load = np.delete(flow, at + 1), np.delete(load, at + 1)
+    return _tabulate(members, len(population), [cap(group) for group in members], lost)
+
+
+def _tabulate(members: list[list[Stage]], classes: int, caps: list[float], lost: float) -> Groups:
+    time, entry, release = np.zeros((3, len(members), classes))
+    onward = np.zeros((len(members), len(members), classes))
+    steps: dict[tuple[int, int], list[tuple[int, float]]] = {}
+    for group, stage in ((group, stage) for group, stages in enumerate(members) for stage in stages):
+        steps.setdefault((stage.job_class, stage.step), []).append((group, stage.visits))
+        time[group, stage.job_class] += stage.visits * stage.mean
+    for (job_class, step), here in steps.items():
+        for group, visits in here:
+            entry[group, job_class] += visits * (step == 0)
+            release[group, job_class] += visits * ((job_class, step + 1) not in steps)
+            for following, chance in steps.get((job_class, step + 1), ()):
+                onward[group, following, job_class] += visits * chance
+    return Groups(time, entry, release, onward, np.array([group[0].kind[0] for group in members]), np.array(caps), lost)

@@ -1,0 +1,32 @@
+"""A few queue lengths that stand for all of them."""
+
+import numpy as np
+
+from analytic.multiserver.cases import Floats
+
+GROWTH = 0.3  # the gap between levels, as a share of the distance to where the detail is
+
+
+def levels(top: int, centre: float, spread: float) -> Floats:
+    """Every length near 0, close ones around the `centre` of a long queue, and ever fewer away from both."""
+    chosen = [0]
+    while (last := chosen[-1]) < top:
+        gap = max(int(min(GROWTH * last, spread / 2 + GROWTH * abs(last - centre) / (1 + GROWTH * (last < centre)))), 1)
+        chosen.append(last + gap if last + 1.5 * gap <= top else top)
+    return np.array(chosen, float)
+
+
+def neighbours(lengths: Floats) -> tuple[Floats, Floats]:
+    """The weights [level below, same, above] that stand for one job more, and for one fewer.
+
+    They read a function off the parabola through three levels, so a jump keeps its exact mean and variance. Where the
+    levels are 1 apart they are the plain jump.
+    """
+    gaps = np.diff(lengths)
+    below, above = np.concatenate([[1], gaps]), np.concatenate([gaps, [1]])
+    both = []
+    for jump in (1, -1):
+        lower, upper = (1 - jump * above) / (below * (below + above)), (1 + jump * below) / (above * (below + above))
+        lower[-1], upper[-1] = (jump < 0) / below[-1], 0
+        both.append(np.array([lower, 1 - lower - upper, upper]))
+    return both[0], both[1]
