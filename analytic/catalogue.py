@@ -3,9 +3,9 @@
 import dataclasses
 import importlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeGuard
 
-from analytic.amva.rules import CHOICES, CONWAY
+from analytic.amva.rules import CHOICES, CONWAY, REDUCED
 from analytic.multiserver.model import by_rule, simply
 from analytic.multiserver.rules import RULES, Solver
 from analytic.solution import Attempt, NotApplicable
@@ -29,6 +29,7 @@ SOLVERS: dict[str, tuple[type, str, tuple[str, ...]]] = {
 METHODS = ("auto", "exact", *CHOICES, *SOLVERS)
 SPELLINGS = {"bard-schweitzer": "schweitzer", "ssm": CONWAY, "zhou": "ab"}
 APPROXIMATIONS = (
+    REDUCED,
     "nested",
     "layers",
     "population-mix",
@@ -57,10 +58,18 @@ def prepare(model: Model, method: str, how: Solver) -> tuple[str, Attempt]:
     return method, _load(place)(model, how) if options else _load(place)(model)
 
 
+def _is_lone(model: Model) -> TypeGuard[Network]:
+    return isinstance(model, Network) and model.is_multiserver
+
+
 def _with_rule(model: Model, rule: str, how: Solver) -> Attempt:
     """A rule solves a lone multiserver by itself, and anything else inside Linearizer or the method of layers."""
-    if rule in RULES and isinstance(model, Network) and model.is_multiserver:
+    if rule in RULES and _is_lone(model):
         return by_rule(model, rule, how)
+    if rule == REDUCED and _is_lone(model):
+        how.refuse(f"{rule} on one multiserver")
+        attempt: Attempt = _load("reduced.model:reduced")(model)
+        return attempt
     how.refuse(f"{rule} on this model", *ITERATION[1:])
     how = dataclasses.replace(how, rule=rule)
     if isinstance(model, Layered):
@@ -114,6 +123,8 @@ def _candidates(model: Model, how: Solver, reasons: dict[str, str]) -> Iterator[
             isinstance(model, Network) and any(each.rates for each in model.stations.values())
         ):
             continue  # where it is not exact, its only merit is load-dependent rates
+        if name == REDUCED and not _is_lone(model):
+            continue  # among other stations it is no better than the default rule
         try:
             if takes_rule or not how.rule:
                 yield prepare(model, name, how if takes_rule else Solver())

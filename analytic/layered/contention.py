@@ -1,5 +1,6 @@
 """The waits of all flows, from the times of all entries: each task and processor is a queue for its senders."""
 
+import itertools
 import math
 from collections import defaultdict
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from analytic.amva import queues
 from analytic.amva.populations import Populations
-from analytic.amva.rules import CONWAY, rule_step
+from analytic.amva.rules import CONWAY, Rule
 from analytic.layered.flows import Flows
 from analytic.layered.times import Times, Timing
 from analytic.multiserver.cases import Floats
@@ -41,7 +42,7 @@ def holders(flows: Flows, timing: Timing) -> tuple[Floats, Floats]:
 class Contention:
     """Arrays are indexed by [population, flow], over only the flows that can wait."""
 
-    def __init__(self, flows: Flows, timing: Timing, populations: Populations, rule: str) -> None:
+    def __init__(self, flows: Flows, timing: Timing, populations: Populations, rule: Rule) -> None:
         model, self.timing, self.populations, self.rule = flows.model, timing, populations, rule
         crowd, self._busy = flows.crowds()
         items = list(flows.items)
@@ -82,12 +83,7 @@ class Contention:
         """Each flow is paired with each that it can meet. Flows that need the same task's threads limit each other."""
         model, sizes = flows.model, [len(each) for each in members.values()]
         firsts = np.cumsum([0, *sizes])
-        pairs = [
-            (a, b)
-            for low, high in zip(firsts, firsts[1:], strict=False)
-            for a in range(low, high)
-            for b in range(low, high)
-        ]
+        pairs = [pair for ends in itertools.pairwise(firsts) for pair in itertools.product(range(*ends), repeat=2)]
         self.arriving, self.met = np.array(pairs, int).reshape(-1, 2).T
         self.cuts = np.searchsorted(self.arriving, np.arange(len(self.index)))
         held, fresh = (each[self.index] for each in holders(flows, self.timing))
@@ -141,7 +137,7 @@ class Contention:
         ruled = [
             station
             for station in dict.fromkeys(station for station, _ in keys)
-            if self.rule != CONWAY
+            if self.rule.name != CONWAY
             and flows.servers(station) > 1
             and crowd[station] < math.inf
             and (station[0] == "task" or flows.model.processors[station[1]].scheduling != "ps")
@@ -183,7 +179,7 @@ class Contention:
             size = found[0] / np.maximum(found[5], TINY)
             shared = (np.maximum(self.slice, np.minimum(self.quantum, size))) * (chance + found[1]) / self.servers
             new = np.where(sliced, shared + (new - shared) * np.exp(-size / self.quantum), new)
-        new = self._by_rule(new, rate, first, hold - first, wait) if len(self.ruled) else new
+        new = self._by_rule(new, rate, (first, hold - first, residual), wait) if len(self.ruled) else new
         return new, hold, np.add.reduceat(average[0], self.cuts, axis=1) / self.servers
 
     def _without_own_delay(self, met: Floats) -> Floats:
@@ -236,16 +232,16 @@ class Contention:
         chance = again * late / np.maximum(late + soon, TINY) + (1 - again) * late / np.maximum(late + later, TINY)
         return chance, late
 
-    def _by_rule(self, new: Floats, rate: Floats, first: Floats, late: Floats, wait: Floats) -> Floats:
-        real, layers = self.table >= 0, len(rate)
-        columns = (self.threads, rate @ self.sums, *(self._mean(rate, each) for each in (first, late, wait)))
-        threads, *rest = (each[:, self.table] * real for each in columns)
+    def _by_rule(self, new: Floats, rate: Floats, times: tuple[Floats, Floats, Floats], wait: Floats) -> Floats:
+        real, (first, late, residual) = self.table >= 0, times
+        means = (self._mean(rate, each) for each in (first, late, 2 * residual * (first + late), wait))
+        threads, rate, first, late, square, wait = (
+            each[:, self.table] * real for each in (self.threads, rate @ self.sums, *means)
+        )
         # Senders that share a source cannot all be busy at once.
         threads *= np.minimum(self.ruled_crowd[:, None] / np.maximum(threads.sum(axis=2, keepdims=True), TINY), 1)
-        flat = (each.reshape(-1, real.shape[1]) for each in (threads, *rest))
-        by_group = np.full((layers, self.sums.shape[1]), np.nan)
-        by_group[:, self.table[real]] = rule_step(self.rule, np.tile(self.ruled, layers), *flat).reshape(
-            layers, *real.shape
-        )[:, real]
+        found = self.rule.step(self.ruled, threads, rate, (first, late, square - (first + late) ** 2), wait)
+        by_group = np.full((len(new), self.sums.shape[1]), np.nan)
+        by_group[:, self.table[real]] = found[:, real]
         ruled = by_group[:, self.group]
         return np.where(np.isnan(ruled), new, ruled)

@@ -1,13 +1,13 @@
 """The method of layers (Rolia and Sevcik, 1995), with all layers solved in one iteration."""
 
+import dataclasses
 import math
 from collections import defaultdict
 
 import numpy as np
 
-from analytic.amva.iteration import settle
 from analytic.amva.populations import Populations
-from analytic.amva.rules import CONWAY
+from analytic.amva.rules import CONWAY, Rule
 from analytic.layered.contention import Contention
 from analytic.layered.flows import Flows, refuse_features
 from analytic.layered.times import Times, Timing
@@ -36,10 +36,10 @@ def layers(model: Layered, how: Solver) -> Attempt:
         for name in flows.references
         if model.tasks[name].scheduling != "ref"
     ]
-    return Attempt(lambda: _solve(flows, rule, how), False, tuple(broken), len(flows.flows) < 500, rule)
+    return Attempt(lambda: _solve(flows, Rule(rule), how), False, tuple(broken), len(flows.flows) < 500, rule)
 
 
-def _solve(flows: Flows, rule: str, how: Solver) -> Solution:
+def _solve(flows: Flows, rule: Rule, how: Solver) -> Solution:
     timing = Timing(flows)
     populations = Populations(flows.population, linearizer=len(flows.references) <= MOST_LINEARIZED)
     contention = Contention(flows, timing, populations, rule)
@@ -52,11 +52,11 @@ def _solve(flows: Flows, rule: str, how: Solver) -> Solution:
     free = timing.at(waits)
     scale = np.where(contention.core, contention.slice, free.whole[0, contention.target])
     scale = 0.1 * np.maximum(scale, 0.01 * scale.max(initial=0) + 1e-200)
-    start, tolerance = np.zeros((len(waits), len(scale))), how.tolerance or 1e-8
-    found, iterations, converged = settle(update, start, scale, tolerance, how.max_iterations)
+    start, how = np.zeros((len(waits), len(scale))), dataclasses.replace(how, tolerance=how.tolerance or 1e-8)
+    found, iterations, converged = rule.settle(update, start, scale, how)
     if not converged and contention.corrects and not how.max_iterations:
         contention.corrects = False  # the stiffest of the corrections, and the one that matters least
-        found, more, converged = settle(update, start, scale, tolerance, None)
+        found, more, converged = rule.settle(update, start, scale, how)
         iterations += more
     waits[:, contention.index] = found
     rows = _rows(flows, timing, timing.at(waits), waits[0], populations.sizes[0])

@@ -3,9 +3,8 @@
 import numpy as np
 
 from analytic.amva import queues
-from analytic.amva.iteration import settle
 from analytic.amva.populations import Populations
-from analytic.amva.rules import CONWAY, rule_step
+from analytic.amva.rules import CONWAY, REDUCED, Rule
 from analytic.multiserver.cases import Floats
 from analytic.multiserver.model import variability_ignored
 from analytic.multiserver.rules import Solver
@@ -37,7 +36,7 @@ def _approximate(network: Network, how: Solver, *, linearizer: bool) -> Attempt:
     model = _Model(demands, rule, linearizer)
     broken = [
         *not_product_form(network),
-        *(variability_ignored(network, rule, model.ruled_names) if rule != CONWAY else ()),
+        *(variability_ignored(network, rule, model.ruled_names) if rule not in (CONWAY, REDUCED) else ()),
     ]
     for name in np.array(demands.stations)[model.multi & ~model.ruled] if rule != CONWAY else ():
         broken.append(f"{rule} is for closed classes, so {CONWAY} is used at {quote(str(name))}")
@@ -64,7 +63,7 @@ class _Model:
     """Arrays are indexed by [population, station, chain]."""
 
     def __init__(self, demands: Demands, rule: str, linearizer: bool) -> None:
-        self.demands, self.rule = demands, rule
+        self.demands, self.rule = demands, Rule(rule)
         self.populations = Populations(demands.population, linearizer=linearizer)
         self.visited = demands.visits > 0
         self.multi = (demands.servers > 1) & ~demands.shared
@@ -78,7 +77,7 @@ class _Model:
         demands = self.demands
         scale = np.maximum(demands.hold.max(axis=1, keepdims=True, initial=0), 1e-200) * 0.1
         start = np.zeros((len(self.populations.sizes), *demands.hold.shape))
-        wait, iterations, converged = settle(self._update, start, scale, how.tolerance, how.max_iterations)
+        wait, iterations, converged = self.rule.settle(self._update, start, scale, how)
         rows = network_rows(demands.network, demands.means(throughputs(demands, wait[0]), wait[0]))
         return Solution(rows, iterations, None if converged else NOT_CONVERGED)
 
@@ -95,18 +94,10 @@ class _Model:
         queued, chance = queues.arrival_wait(found, servers, self.others)
         new = np.where(demands.shared[:, None], demands.service * (chance + found[1]) / servers, queued)
         if self.ruled.any():
-            shape = (len(sizes), int(self.ruled.sum()), len(demands.chains))
-            given = (
-                sizes[:, None, :],
-                (rate * sizes[:, None, :])[:, self.ruled],
-                demands.service[self.ruled],
-                demands.after[self.ruled],
-                wait[:, self.ruled],
-            )
-            flat = (np.broadcast_to(each, shape).reshape(-1, shape[2]) for each in given)
-            new[:, self.ruled] = rule_step(self.rule, np.tile(demands.servers[self.ruled], len(sizes)), *flat).reshape(
-                shape
-            )
+            at, crowd = self.ruled, sizes[:, None, :]
+            variance = 2 * demands.residual * demands.hold - demands.hold**2
+            times = demands.service[at], demands.after[at], variance[at]
+            new[:, at] = self.rule.step(demands.servers[at], crowd, (rate * crowd)[:, at], times, wait[:, at])
         return new * self.visited, demands.hold, (rate * demands.hold) @ sizes[:, :, None] / servers
 
     def _found(self, shares: Floats) -> Floats:

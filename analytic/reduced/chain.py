@@ -70,7 +70,7 @@ class Chain:
 
     def _connect(self, moving: Floats | None) -> None:
         """List the transitions. Only those that take a job from the queue depend on the calibration."""
-        count, states = len(self.groups.caps), np.arange(len(self.phase))
+        states = np.arange(len(self.phase))
         unit = np.cumprod([1, *(self.phases.max(axis=0)[:-1] + 3)])
         codes = self.phases @ unit
         order = np.argsort(codes)
@@ -106,7 +106,6 @@ class Chain:
         self.lower, self.upper = max(int((target - self.source).max()), 0), max(int((self.source - target).max()), 0)
         self.rows = 2 * self.lower + self.upper + 1
         self.cells = self.source * self.rows + self.lower + self.upper + target - self.source
-        self.count = count
 
     def _chances(self, first_in_line: Floats) -> Floats:
         entering = self.possible * (self.groups.entry @ first_in_line)
@@ -137,7 +136,7 @@ class Chain:
             joins, leaves = self.arriving @ (chances * full), first_in_line @ (chances * freed)
             arrivals = np.maximum(self.arriving @ chances, 1e-300)
             gap = np.clip(np.log(np.maximum(joins, 1e-12 * arrivals) / np.maximum(leaves, 1e-12 * arrivals)), -2, 2)
-            if self.count == 1 or np.abs(gap * np.sqrt(np.maximum(joins, 0) / arrivals)).max() < BALANCE:
+            if len(self.groups.caps) == 1 or np.abs(gap * np.sqrt(np.maximum(joins, 0) / arrivals)).max() < BALANCE:
                 break
             step = gap
             if last is not None and (change := gap - last[1]) @ change > 0:  # a secant step

@@ -1,4 +1,4 @@
-"""The method `reduced`."""
+"""Choose the chains that stand for a multiserver, and find its waits from them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,13 +13,22 @@ from analytic.reduced.levels import levels
 from qsim.model.times import NO_TIME, Time
 
 SHORTEST = 1e-7  # a time of 0 is taken as this share of the others
+NEGLIGIBLE = 0.05  # the longest service of a batch, as a share of its wait
+FEWEST_BATCHES = 4
+MOST_SERVERS = 1e12
+
+Times = Sequence[tuple[Time, Time]]  # each class's service and second phase
 
 
 class Multiserver(NamedTuple):
     servers: int
     population: Floats
     think: Floats
-    times: Sequence[tuple[Time, Time]]  # each class's service and second phase
+    times: Times
+
+    def means(self) -> Floats:
+        """The mean services and the mean second phases."""
+        return np.array([(first.mean, second.mean) for first, second in self.times]).T
 
 
 class Plan(NamedTuple):
@@ -28,39 +37,56 @@ class Plan(NamedTuple):
     fluid: float
     lost: tuple[str, ...]  # what was too large to model
 
+    @property
+    def is_birth_death(self) -> bool:
+        return len(self.station.population) == len(self.chains) == len(self.chains[0][1].caps) == 1
+
 
 def prepare(station: Multiserver) -> Plan:
     servers, population, think, times = station
-    service, after = np.array([(first.mean, second.mean) for first, second in times]).T
+    service, after = station.means()
     hold = service + after
-    if not hold.any() or (population.sum() <= servers and not after.any()) or servers > 1e12:
+    if not hold.any() or (population.sum() <= servers and not after.any()) or servers > MOST_SERVERS:
         return Plan(station, [], 0.0, ())
-    fluid = _fluid_wait(servers, population * hold, think + service)
-    throughput = population / (think + service + fluid + hold.max() * SHORTEST)
-    times = [pair if each else (Time(hold.max() * SHORTEST), NO_TIME) for pair, each in zip(times, hold, strict=True)]
+    instant = hold.max() * SHORTEST
+    fluid = _fluid_wait(servers, population * hold, think + service + instant)
+    throughput = population / (think + service + fluid + instant)
+    times = [pair if each else (Time(instant), NO_TIME) for pair, each in zip(times, hold, strict=True)]
 
     def attempt(erlang: bool) -> Groups | None:
-        return grouped([stage for at, pair in enumerate(times) for stage in stages_of(at, pair, erlang)], servers, population, throughput)
+        stages = [stage for at, pair in enumerate(times) for stage in stages_of(at, pair, erlang)]
+        return grouped(stages, servers, population, throughput)
 
     lost = []
     if (plain := attempt(False)) is None:
         # A second phase is then served first, and taken off the think time.
-        times, think = [(Time(each or hold.max() * SHORTEST), NO_TIME) for each in hold], np.maximum(think - after, 0)
+        times, think = [(Time(each or instant), NO_TIME) for each in hold], np.maximum(think - after, 0)
         plain = attempt(False)
         lost.append("there are too many servers to follow second phases, so overtaking is ignored")
     assert plain is not None
     chains = [(1.0, plain)]
-    # The wait is nearly linear in the variance: times with an scv below 1 lie on the line through 1 and an Erlang's 1/2.
-    steady = [(rate * time.mean**2, time.scv) for rate, pair in zip(throughput, times, strict=True) for time in pair if time.mean and time.scv < 1]
-    if steady and (erlang := attempt(True)):
-        reach = 2 * sum(weight * (1 - scv) for weight, scv in steady) / sum(weight for weight, _ in steady)
+    # The wait is nearly linear in the variance, so an scv below 1 lies on the line through 1 and an Erlang's 1/2.
+    reach = _steadiness(times, throughput)
+    if reach and (erlang := attempt(True)):
         chains = [(1 - reach, plain), (reach, erlang)]
-    elif steady:
+    elif reach:
         lost.append("there are too many servers to follow an scv below 1, so such times are taken as exponential")
     if plain.loss > 2 * LARGE_LOSS:
-        lost.append("there are too many servers to tell long services from short ones, so waits will be too low")
-    floor = SHORTEST * np.maximum(hold, hold.max() * SHORTEST)
-    return Plan(Multiserver(servers, population, np.maximum(think, floor), times), [each for each in chains if each[0]], fluid, tuple(lost))
+        lost.append("there are too many servers to tell long services from short ones, so waits may be too low")
+    think = np.maximum(think, SHORTEST * np.maximum(hold, instant))
+    return Plan(Multiserver(servers, population, think, times), [each for each in chains if each[0]], fluid, (*lost,))
+
+
+def _steadiness(times: Times, throughput: Floats) -> float:
+    """2 (1 − scv), averaged by variance over the times whose scv is below 1."""
+    steady = [
+        (rate * time.mean**2, time.scv)
+        for rate, pair in zip(throughput, times, strict=True)
+        for time in pair
+        if time.mean and time.scv < 1
+    ]
+    total = sum(weight for weight, _ in steady)
+    return 2 * sum(weight * (1 - scv) for weight, scv in steady) / total if total else 0.0
 
 
 def _fluid_wait(servers: int, work: Floats, cycle: Floats) -> float:
@@ -75,13 +101,36 @@ def _fluid_wait(servers: int, work: Floats, cycle: Floats) -> float:
 
 
 def waits(plan: Plan) -> tuple[Floats, int]:
-    """Each class's wait, and the number of chains solved."""
+    """Each class's wait, and the number of chains solved.
+
+    Quick customers who soon come back swing the queue's length in bursts, which the make-up would wrongly put down to
+    the slow classes. If their service is negligible beside their wait, they are taken in batches and solved again.
+    """
+    wait, solves = _waits(plan)
     servers, population, think, times = plan.station
-    service, after = np.array([(first.mean, second.mean) for first, second in times]).T
+    hold = plan.station.means().sum(axis=0)
+    sizes = np.maximum(np.ceil(population * hold / np.maximum(NEGLIGIBLE * wait, 1e-200)), FEWEST_BATCHES)
+    soon = think < wait + hold.max() / servers
+    batched = soon & (2 * sizes <= population) & (hold * population / sizes < hold.max())
+    if not batched.any():
+        return wait, solves
+    factors = np.where(batched, population / sizes, 1.0)
+    times = [
+        (Time(first.mean * each, first.scv), Time(second.mean * each, second.scv))
+        for (first, second), each in zip(times, factors, strict=True)
+    ]
+    if not (fewer := prepare(Multiserver(servers, np.round(population / factors), think, times))).chains:
+        return wait, solves
+    wait, more = _waits(fewer)
+    return wait, solves + more
+
+
+def _waits(plan: Plan) -> tuple[Floats, int]:
+    servers, population, think, _ = plan.station
+    service, after = plan.station.means()
     if not plan.chains:
         return np.zeros(len(population)), 0
-    if len(population) == 1 and len(plan.chains[-1][1].caps) == 1 and len(plan.chains) == 1:
-        # With one phase the chain is a birth-death process, and every level can be kept.
+    if plan.is_birth_death:  # every level can be kept
         own = think[0] if think[0] > SHORTEST * service[0] else 0.0
         return np.array([birth_death.wait(servers, int(population[0]), service[0], own)]), 1
     throughput = population / (think + service + plan.fluid)
