@@ -24,7 +24,7 @@ MODELS = 50
 
 
 def random_model(seed: int) -> Layered:
-    """One to three kinds of user above two or three layers of servers, which share processors and have second phases."""
+    """One to three kinds of user above two or three layers of servers, with shared processors and second phases."""
     rng = random.Random(seed)
     processors = {f"cpu{n}": Processor(cores=rng.choice([1, 1, 1, 2, 4])) for n in range(rng.randint(2, 4))}
     tasks: dict[str, Task] = {}

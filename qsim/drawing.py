@@ -133,7 +133,8 @@ def _network(model: Network, loads: Loads) -> Iterator[str]:
         around = model.regions_at[region.stations[0]]
         outer = [f"subgraph cluster_{list(model.regions).index(each)} {{" for each in around[: around.index(name) + 1]]
         inside = " ".join(stations[station] for station in region.stations)
-        yield f"{' '.join(outer)} label={_label(name, 'at most ' + ', '.join(limits))} style=dashed {inside} {'}' * len(outer)}"
+        label = _label(name, "at most " + ", ".join(limits))
+        yield f"{' '.join(outer)} label={label} style=dashed {inside} {'}' * len(outer)}"
     shades = {name: figures.color(number) for number, name in enumerate(model.classes)}
     homes = {name: f"c{number}" for number, name in enumerate(model.classes)}
     for name, each in model.classes.items():

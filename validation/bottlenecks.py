@@ -162,22 +162,19 @@ def _guesses(model: Model) -> dict[str, dict[str, float]]:
     return {rule: dict(zip(names, score[0].tolist(), strict=True)) for rule, score in scores.items()}
 
 
+def _quicker_at(job_class: qsim.JobClass, station: str, factor: float) -> qsim.JobClass:
+    service, after = (
+        {at: faster(time, factor) if at == station else time for at, time in times.items()}
+        for times in (job_class.service, job_class.second_phase)
+    )
+    return replace(job_class, service=service, second_phase=after)
+
+
 def _variants(model: Model, factor: float) -> Iterator[tuple[str, str, Model | None, Model | None]]:
     """(kind, name, the model with that part faster, the model with it larger)."""
     if isinstance(model, qsim.Network):
         for name, station in model.stations.items():
-            quick = {
-                key: replace(
-                    each,
-                    **{
-                        part: {
-                            at: faster(time, factor) if at == name else time for at, time in getattr(each, part).items()
-                        }
-                        for part in ("service", "second_phase")
-                    },
-                )
-                for key, each in model.classes.items()
-            }
+            quick = {key: _quicker_at(each, name, factor) for key, each in model.classes.items()}
             weighted = (
                 station.discipline == "ps" and len({model.classes[key].weight or 1 for key in model.visitors[name]}) > 1
             )
@@ -200,8 +197,8 @@ def _variants(model: Model, factor: float) -> Iterator[tuple[str, str, Model | N
     for name, task in model.tasks.items():
         meets = task.activities and model.graphs[name].meetings
         fixed = task.threads == math.inf or meets or (task.is_reference and not sessions)
-        larger = None if fixed else replace(model, tasks={**model.tasks, name: replace(task, threads=task.threads + 1)})
-        yield "task", name, replace(model, tasks={**model.tasks, name: _quicker(task, factor)}), larger
+        more = None if fixed else replace(model, tasks={**model.tasks, name: replace(task, threads=task.threads + 1)})
+        yield "task", name, replace(model, tasks={**model.tasks, name: _quicker(task, factor)}), more
     for name, host in model.processors.items():
         if host.cores < math.inf:
             quicker, wider = (

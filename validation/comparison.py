@@ -165,12 +165,14 @@ def _lines(model: Model, timed: Mapping[str, tuple[Result, float]], reference: s
             )
             beyond = abs(wait.mean - simulated.mean) - simulated.half_width - 1e-12 * true_response
             yield Line(
-                *place[1:],
+                place[1],
+                place[2],
                 method,
                 wait.mean,
                 wait.half_width,
                 rate.mean,
-                *(math.nan if method == reference else error for error in errors),  # type: ignore[arg-type]
+                math.nan if method == reference else errors[0],
+                math.nan if method == reference else errors[1],
                 None if method == SIMULATION or math.isnan(beyond) else beyond > 0,
                 ratio,
                 level(ratio),

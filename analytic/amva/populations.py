@@ -27,7 +27,7 @@ class Populations:
         )  # the population that lacks each chain's customer
 
     def seen(self, shares: Floats, left: Floats) -> Floats:
-        """From one customer's shares [..., population, flow] to the totals found [..., population, arriving chain, flow].
+        """From a customer's shares [..., population, flow] to those found [..., population, arriving chain, flow].
 
         `left` is `self.left` for each flow's chain.
         """

@@ -54,7 +54,7 @@ def arrival_wait(found: Floats, servers: Floats, others: Floats) -> tuple[Floats
     """De Souza e Silva and Muntz's rule, and the chance that all servers are busy.
 
     The wait is that chance times the time to the next departure, plus the work queued ahead over the servers. The time
-    to the next departure is averaged over the mixes of jobs in service by matching a gamma to their rates: for m servers
+    to the next departure is averaged over the mixes in service by matching a gamma to their rates: for m servers
     it is 1 / ((m − 1) / H + 1 / R), with H the mean holding time and R the mean residual. For one server this is the
     usual mean value equation, with Pollaczek and Khinchine's residual.
     """

@@ -59,8 +59,8 @@ class Rule:
         """Whether the scales have moved."""
         if self._latest is None:
             return False
-        from analytic.reduced.method import Multiserver, prepare, waits  # noqa: PLC0415
-        from qsim.model.times import Time  # noqa: PLC0415
+        from analytic.reduced.method import Multiserver, prepare, waits
+        from qsim.model.times import Time
 
         cases, variance, rate = self._latest
         cases = cases._replace(population=np.maximum(np.round(cases.population), cases.population > 0))

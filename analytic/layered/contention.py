@@ -166,7 +166,7 @@ class Contention:
         found = queues.with_own_work(np.add.reduceat(met, self.cuts, axis=2), *own, self.servers)
         new, chance = queues.arrival_wait(found, self.servers, self.others)
         if self.pools:
-            # While the arrival holds one of a task's m threads, the others have m − 1: it misses the times with all m busy.
+            # An arrival that holds one of a task's m threads misses the times when the others hold all m.
             for there, both in self.pools:
                 full, busy = (
                     (each[:, there] * values[:, there]).sum(axis=1, keepdims=True) for values in (chance, found[0])

@@ -75,7 +75,7 @@ class Flows:
         self.parts: list[tuple[int, Piece]] = []
         self.flows: list[Flow] = []
         self._todo: list[Item] = []
-        self.starts = {}  # the share of its chain's cycles that begin at an item
+        self.starts: dict[int, float] = {}  # the share of its chain's cycles that begin at an item
         for chain, name in enumerate(self.references):
             self.starts |= {
                 self._item(Item(chain, entry, False)): 1 / len(model.tasks[name].entries)
@@ -103,7 +103,7 @@ class Flows:
             part = len(self.parts)
             self.parts.append((at, piece))
             # A thread queues for its core at the start, after thinking, and after each reply.
-            turns = (
+            turns: float = (
                 piece.activity.works
                 + bool(piece.activity.think)
                 + sum(call.mean for call in piece.activity.calls if not call.asynchronous)

@@ -65,9 +65,10 @@ class Parts:
         return values[self.columns] if len(self.columns) else np.zeros(1)
 
     def found(self, row: int, others: Floats, axis: int | None, factor: Floats) -> Floats:
-        """The chance of each number of closed jobs at a station, as a chain's arrival sees it; None for the time average."""
+        """The chance of each number of closed jobs here, as a chain's arrival sees it; None for the time average."""
         chances = lattice.split(factor, others, lattice.fewer(self.shape, axis))
-        return np.bincount(self.queues[row].totals[tuple(map(slice, chances.shape))].ravel(), chances.ravel())
+        totals = self.queues[row].totals[tuple(map(slice, chances.shape))]
+        return np.asarray(np.bincount(totals.ravel(), chances.ravel()), float)
 
     def set_times(self, row: int, column: int, found: Floats) -> None:
         queued, self.stretch[row, column] = self.speeds[row].times(found)

@@ -4,6 +4,8 @@ Each region becomes one load-dependent station. When more than B customers are a
 the same mix of classes as all of them.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import fft, optimize, special
 
@@ -17,6 +19,7 @@ from qsim.errors import quote
 from qsim.model.network import Network
 
 MOST_PADDED = 4e7
+UNLIKE = 3
 
 
 def population_mix(network: Network) -> Attempt:
@@ -35,9 +38,30 @@ def population_mix(network: Network) -> Attempt:
     return Attempt(
         lambda: _solve(demands, shape),
         False,
-        not_product_form(network),
+        (*not_product_form(network), *_unlike_classes(network)),
         cost(demands, shape) + 30 * padded < QUICK_WORK,
     )
+
+
+def _unlike_classes(network: Network) -> Iterator[str]:
+    """Admission is FIFO, so slow classes are more common inside a full region than in its queue."""
+    for name, region in network.regions.items():
+        stays = [
+            sum(
+                network.visits[station, each] * network.classes[each].service[station].mean
+                for station in region.stations
+                for each in chain.classes
+                if each in network.visitors[station]
+            )
+            / entries
+            for chain in network.chains.values()
+            if (entries := sum(network.entries.get((name, each), 0.0) for each in chain.classes))
+        ]
+        if stays and max(stays) > UNLIKE * min(stays):
+            yield (
+                f"some classes need over {UNLIKE} times the work of others for each entry to the region {quote(name)}, "
+                "so throughput may be far too high when it is full"
+            )
 
 
 class _Region:
@@ -58,7 +82,7 @@ class _Region:
         present = np.indices(shape)
         self.inside = present * np.minimum(spec.capacity / np.maximum(present.sum(axis=0), 1), 1)
         self.nearest = np.floor(self.inside + 0.5).astype(int)
-        self.factor = np.where(self.possible, self._border_paths(present), -np.inf)
+        self.factor = np.where(self.possible, self._border_paths(present.astype(float)), -np.inf)
 
     def _rate(self, axis: int) -> Floats:
         """log μ_r(n): the throughput at the nearest whole mix t, scaled to the true one."""
@@ -128,7 +152,7 @@ def _solve(demands: Demands, shape: tuple[int, ...]) -> Solution:
         shares.append(lattice.split(region.factor, others, full))
         whole = region.joined(others)
     throughput = np.exp([whole[lattice.fewer(shape, axis)] - whole[full] for axis in range(len(shape))])
-    outside = {}
+    outside: dict[tuple[str, str], float] = {}
     for region, chances in zip(regions, shares, strict=True):
         for column, time in enumerate(_inside(region, parts, chances, throughput)):
             classes = network.chains[demands.chains[column]].classes

@@ -53,7 +53,7 @@ class Speeds:
         return weight, max(queued, 0.0), chances @ np.minimum(total + 1, servers) + servers * beyond
 
     def times(self, found: Floats) -> tuple[float, float]:
-        """An arrival's mean wait and time in service, in service times, from the chances of the closed jobs it finds."""
+        """An arrival's wait and time in service, in service times, from the chances of the closed jobs found."""
         with_it = np.arange(1, len(found) + 1.0)
         if not self.load:
             speed = self._speeds[np.minimum(with_it, len(self._speeds)).astype(int) - 1]

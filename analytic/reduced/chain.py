@@ -21,7 +21,9 @@ def _phases(groups: Groups, servers: int, population: Floats) -> Any:
     phases = np.zeros((1, 0), int)
     for cap in groups.caps:
         room = np.minimum(servers - phases.sum(axis=1), cap).astype(int) + 1
-        phases = np.column_stack([np.repeat(phases, room, axis=0), np.arange(room.sum()) - np.repeat(room.cumsum() - room, room)])
+        phases = np.column_stack(
+            [np.repeat(phases, room, axis=0), np.arange(room.sum()) - np.repeat(room.cumsum() - room, room)]
+        )
     present = (groups.time > 0) & ~groups.lingers[:, None]
     own = present & (present.sum(axis=1) == 1)[:, None]
     phases = phases[(phases @ own <= population).all(axis=1) & (phases @ ~groups.lingers <= population.sum())]
@@ -31,12 +33,16 @@ def _phases(groups: Groups, servers: int, population: Floats) -> Any:
 class Chain:
     """States are numbered level by level, so the balance equations are block-tridiagonal, and so banded."""
 
-    def __init__(self, groups: Groups, servers: int, population: Floats, think: Floats, lengths: Floats, guess: float) -> None:
+    def __init__(
+        self, groups: Groups, servers: int, population: Floats, think: Floats, lengths: Floats, guess: float
+    ) -> None:
         self.groups, self.think, self.population, self.guess = groups, think[:, None], population, guess
         self.phases = _phases(groups, servers, population)
         self.full = self.phases.sum(axis=1) == servers
         self.width, self.first = int(self.full.sum()), int((~self.full).sum())
-        self.phase = np.concatenate([np.arange(self.first), np.tile(np.arange(self.first, len(self.phases)), len(lengths))])
+        self.phase = np.concatenate(
+            [np.arange(self.first), np.tile(np.arange(self.first, len(self.phases)), len(lengths))]
+        )
         self.level = np.concatenate([np.zeros(self.first, int), np.repeat(np.arange(len(lengths)), self.width)])
         self.up, self.down = neighbours(lengths)
         serving = self._serving()
@@ -59,12 +65,19 @@ class Chain:
             # One case for each (mixed group, with or without a queue, count).
             time = np.repeat(groups.time[mixed].T, 2 * size, axis=1)
             away = self.think + np.tile(np.repeat([0.0, self.guess], size), len(mixed))
-            available, count = (time > 0) * self.population[:, None], np.tile(np.arange(low, low + size), 2 * len(mixed))
+            available, count = (
+                (time > 0) * self.population[:, None],
+                np.tile(np.arange(low, low + size), 2 * len(mixed)),
+            )
             shares = make_up(available, np.maximum(time, 1e-300 + time.max(axis=0) * (time == 0)) / away, count)[0]
             for at, group in enumerate(mixed):
                 serving[group] = shares[:, (2 * at + (self.level > 0)) * size + counts[group] - low]
                 if groups.lingers[group]:
-                    load = self.population * groups.time[group] / (self.think[:, 0] + self.guess + groups.time[~groups.lingers].sum(axis=0))
+                    load = (
+                        self.population
+                        * groups.time[group]
+                        / (self.think[:, 0] + self.guess + groups.time[~groups.lingers].sum(axis=0))
+                    )
                     serving[group] = np.outer(load / load.sum(), counts[group])
         return serving
 
@@ -113,7 +126,7 @@ class Chain:
         rates, states = np.concatenate([self.rates, (self.weights * entering[self.taking]).ravel()]), len(self.phase)
         size = np.bincount(self.source, np.abs(rates), states) + 1e-300
         rates /= size[self.source]
-        band = np.bincount(self.cells, rates, states * self.rows).reshape(states, self.rows)
+        band: Any = np.bincount(self.cells, rates, states * self.rows).reshape(states, self.rows)
         # One step of inverse iteration: it needs no state that is known to be likely.
         band[:, self.lower + self.upper] -= np.bincount(self.source, rates, states) + 1e-14
         start = np.zeros(states)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analytic.multiserver.cases import Floats
 from qsim.model.times import Time
@@ -28,7 +29,7 @@ class Groups(NamedTuple):
     entry: Floats  # the chance that service starts in the group
     release: Floats  # the times that the server is freed from it
     onward: Floats  # [group, next group, class]
-    lingers: Floats  # by group: whether it is a second phase
+    lingers: NDArray[np.bool_]  # by group: whether it is a second phase
     caps: Floats  # by group: the most servers that it can hold
     loss: float  # the share of the second moment that grouping lost
 
@@ -38,10 +39,15 @@ def stages_of(job_class: int, times: tuple[Time, Time], erlang: bool) -> list[St
     for lingers, time in zip((False, True), times, strict=True):
         step = stages[-1].step + 1 if stages else 0
         if time.mean and time.scv > 1:
-            stages += [Stage(job_class, (lingers, 0), mean, chance, step) for chance, mean in Time(time.mean, min(time.scv, 1e4)).branches()]
+            stages += [
+                Stage(job_class, (lingers, 0), mean, chance, step)
+                for chance, mean in Time(time.mean, min(time.scv, 1e4)).branches()
+            ]
         elif time.mean:
             count = 2 if erlang and time.scv < 1 else 1
-            stages += [Stage(job_class, (lingers, place), time.mean / count, 1.0, step + place) for place in range(count)]
+            stages += [
+                Stage(job_class, (lingers, place), time.mean / count, 1.0, step + place) for place in range(count)
+            ]
     return stages
 
 
@@ -65,7 +71,9 @@ def grouped(stages: list[Stage], servers: int, population: Floats, throughput: F
     def cap(group: list[Stage]) -> float:
         return np.inf if group[0].kind[0] else sum(population[each] for each in {stage.job_class for stage in group})
 
-    while (phases := count_phases([cap(group) for group in members], servers) if len(members) < 40 else np.inf) > FEW_PHASES:
+    while (
+        phases := count_phases([cap(group) for group in members], servers) if len(members) < 40 else np.inf
+    ) > FEW_PHASES:
         losses = (np.diff(load / flow) ** 2 / (1 / flow[1:] + 1 / flow[:-1])) / moment
         losses[[first[0].kind != second[0].kind for first, second in zip(members, members[1:], strict=False)]] = np.inf  # noqa: RUF007
         at = int(losses.argmin())

@@ -9,7 +9,7 @@ STEPS = 40
 
 
 def make_up(available: Floats, weights: Floats, count: Floats) -> tuple[Floats, Floats]:
-    """The mean numbers of each class picked and not picked, when `count` are picked with odds proportional to `weights`.
+    """The mean numbers of each class picked and left, when `count` are picked with odds in the ratio of `weights`.
 
     Arrays are [class, case]. The first estimate gives each customer the chance t w / (1 + t w), with t set so that the
     chances add up. That treats customers as independent, which is poor for a handful; Hájek's term corrects it for the

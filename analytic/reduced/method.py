@@ -32,14 +32,16 @@ class Multiserver(NamedTuple):
 
 
 class Plan(NamedTuple):
-    station: Multiserver
+    given: Multiserver
+    station: Multiserver  # as it is modelled
     chains: list[tuple[float, Groups]]  # the waits of these are added up, with these weights
     fluid: float
     lost: tuple[str, ...]  # what was too large to model
 
     @property
     def is_birth_death(self) -> bool:
-        return len(self.station.population) == len(self.chains) == len(self.chains[0][1].caps) == 1
+        alone = len(self.station.population) == len(self.chains) == 1
+        return alone and self.chains[0][1].lingers.tolist() == [False]
 
 
 def prepare(station: Multiserver) -> Plan:
@@ -47,7 +49,7 @@ def prepare(station: Multiserver) -> Plan:
     service, after = station.means()
     hold = service + after
     if not hold.any() or (population.sum() <= servers and not after.any()) or servers > MOST_SERVERS:
-        return Plan(station, [], 0.0, ())
+        return Plan(station, station, [], 0.0, ())
     instant = hold.max() * SHORTEST
     fluid = _fluid_wait(servers, population * hold, think + service + instant)
     throughput = population / (think + service + fluid + instant)
@@ -57,14 +59,13 @@ def prepare(station: Multiserver) -> Plan:
         stages = [stage for at, pair in enumerate(times) for stage in stages_of(at, pair, erlang)]
         return grouped(stages, servers, population, throughput)
 
-    lost = []
     if (plain := attempt(False)) is None:
         # A second phase is then served first, and taken off the think time.
-        times, think = [(Time(each or instant), NO_TIME) for each in hold], np.maximum(think - after, 0)
-        plain = attempt(False)
-        lost.append("there are too many servers to follow second phases, so overtaking is ignored")
-    assert plain is not None
-    chains = [(1.0, plain)]
+        merged = [(Time(each), NO_TIME) for each in hold]
+        plan = prepare(Multiserver(servers, population, np.maximum(think - after, 0), merged))
+        reason = "there are too many servers to follow second phases, so overtaking and scv are ignored"
+        return plan._replace(given=station, lost=(reason,))
+    chains, lost = [(1.0, plain)], []
     # The wait is nearly linear in the variance, so an scv below 1 lies on the line through 1 and an Erlang's 1/2.
     reach = _steadiness(times, throughput)
     if reach and (erlang := attempt(True)):
@@ -74,7 +75,8 @@ def prepare(station: Multiserver) -> Plan:
     if plain.loss > 2 * LARGE_LOSS:
         lost.append("there are too many servers to tell long services from short ones, so waits may be too low")
     think = np.maximum(think, SHORTEST * np.maximum(hold, instant))
-    return Plan(Multiserver(servers, population, think, times), [each for each in chains if each[0]], fluid, (*lost,))
+    modelled = Multiserver(servers, population, think, times)
+    return Plan(station, modelled, [each for each in chains if each[0]], fluid, (*lost,))
 
 
 def _steadiness(times: Times, throughput: Floats) -> float:
@@ -101,10 +103,17 @@ def _fluid_wait(servers: int, work: Floats, cycle: Floats) -> float:
 
 
 def waits(plan: Plan) -> tuple[Floats, int]:
-    """Each class's wait, and the number of chains solved.
+    """Each class's wait, and the number of chains solved. Waits too short to be possible are raised."""
+    wait, solves = _in_batches(plan) if plan.chains else (np.zeros(len(plan.given.population)), 0)
+    (service, after), (servers, population, think, _) = plan.given.means(), plan.given
+    return wait + _fluid_wait(servers, population * (service + after), think + service + wait + 1e-300), solves
 
-    Quick customers who soon come back swing the queue's length in bursts, which the make-up would wrongly put down to
-    the slow classes. If their service is negligible beside their wait, they are taken in batches and solved again.
+
+def _in_batches(plan: Plan) -> tuple[Floats, int]:
+    """Quick customers who soon come back swing the queue's length in bursts.
+
+    The make-up would wrongly put those down to the slow classes. So if their service is negligible beside their wait,
+    they are taken in batches and solved again.
     """
     wait, solves = _waits(plan)
     servers, population, think, times = plan.station
@@ -128,8 +137,6 @@ def waits(plan: Plan) -> tuple[Floats, int]:
 def _waits(plan: Plan) -> tuple[Floats, int]:
     servers, population, think, _ = plan.station
     service, after = plan.station.means()
-    if not plan.chains:
-        return np.zeros(len(population)), 0
     if plan.is_birth_death:  # every level can be kept
         own = think[0] if think[0] > SHORTEST * service[0] else 0.0
         return np.array([birth_death.wait(servers, int(population[0]), service[0], own)]), 1

@@ -20,4 +20,4 @@ def reduced(network: Network) -> Attempt:
 
     replays = any(each.think.parameters.get("mode") == "replay" for each in classes)
     plain = times[0][0].is_exponential and not cases.second_phase.any() and not replays
-    return Attempt(run, not plan.chains or (plan.is_birth_death and plain), plan.lost)
+    return Attempt(run, not plan.lost and (not plan.chains or (plan.is_birth_death and plain)), plan.lost)

@@ -27,7 +27,8 @@ def command(
     common.check_outputs(path, output, plot)
     found = open_file(path, changes)
     if isinstance(found, Experiment):
-        from qsim.lqsim.sweeps import run_experiment, simulator
+        from qsim.lqsim.experiments import run_experiment
+        from qsim.lqsim.sweeps import simulator
 
         if plot:
             raise qsim.InputError("a sweep has no picture; pick one of its models with --set", "--plot")

@@ -42,13 +42,14 @@ class Attributes:
 
     def half_width(self, value: Value, level: int) -> float:
         """At a level in percent, whatever the run's own."""
-        from qsim.stats.batches import student
+        from scipy.special import stdtrit
 
         result = self.result
         if result.confidence is None:
             return 0.0
         freedom = max((result.batches or 0) - (result.controls or 0) - 1, 1)
-        return value.half_width * student(level / 100, freedom) / student(result.confidence, freedom)
+        wanted, own = stdtrit(freedom, [(1 + level / 100) / 2, (1 + result.confidence) / 2])
+        return value.half_width * float(wanted / own)
 
     def subject(self, place: Place) -> tuple[str, str]:
         """The kind and name of the rows about a part."""

@@ -12,9 +12,9 @@ from qsim.formats.lqn.document import Document
 from qsim.formats.lqn.expressions import source
 from qsim.formats.lqn.spex import Experiment
 from qsim.lqsim.blocks import UsageError, run_blocks
+from qsim.lqsim.experiments import Sweep, run_experiment
 from qsim.lqsim.flags import HELP, Flags, parse_flags
 from qsim.lqsim.result_files import Finished, lqxo, readable
-from qsim.lqsim.sweeps import Sweep, run_experiment
 from qsim.model import checks, limits
 from qsim.model.layered import pragmas as known
 from qsim.model.layered.model import Layered

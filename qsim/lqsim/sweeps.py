@@ -1,51 +1,16 @@
-"""Run a SPEX file: solve its model at each point of its loops, and build its report."""
+"""Run a SPEX file on the simulator."""
 
-import math
-import random
-import time
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
-from qsim.errors import InputError, quietly, unknown, warn, within
+from qsim.errors import InputError
 from qsim.formats import disk
 from qsim.formats.files import read
-from qsim.formats.lqn import markers
-from qsim.formats.lqn.document import Assignment, Document, Observation
-from qsim.formats.lqn.expressions import Expression, Undefined, evaluate, source, variables
+from qsim.formats.lqn.document import Document
 from qsim.formats.lqn.spex import Experiment
-from qsim.lqsim.attributes import CALL, JOIN, TASK, Attributes
-from qsim.model import limits
-from qsim.model.layered.model import Layered
-from qsim.progress import progress_bar
-from qsim.report import Report
-from qsim.results import Result
-
-Solve = Callable[[Layered], Result]
-
-
-@dataclass(frozen=True)
-class Sweep(Report):
-    """A SPEX report, with a row for each solve. `results` has each solve's whole result."""
-
-    _digits = 6
-    columns: tuple[str, ...]  # type: ignore[misc]
-    rows: tuple[tuple[Any, ...], ...] = field(repr=False)
-    results: tuple[Result, ...] = field(repr=False)
-    stopped: str = "solved"
-
-    @property
-    def trusted(self) -> bool:
-        return self.stopped == "solved" and all(result.trusted for result in self.results)
-
-    def summary(self) -> str:
-        first = self.results[0]
-        how = f"seed {first.seed}" if first.seed is not None else f"method {first.method}"
-        doubtful = sum(not result.trusted for result in self.results)
-        return f"{len(self.results)} solves, {doubtful} of them not to be trusted; {how}; stopped: {self.stopped}"
-
-    def _facts(self) -> dict[str, Any]:
-        return {"stopped": self.stopped, "results": [result.to_dict() for result in self.results]}
+from qsim.lqsim.experiments import Solve, Sweep, run_experiment
+from qsim.simulation import simulate
+from qsim.stats.options import fresh_seed
 
 
 def sweep(
@@ -69,136 +34,7 @@ def sweep(
 
 
 def simulator(document: Document, options: Mapping[str, Any]) -> Solve:
-    from qsim.simulation import simulate
-    from qsim.stats.options import fresh_seed
-
     options = {**options, "seed": fresh_seed() if options.get("seed") is None else options["seed"]}
     if any(each.attribute == "waiting-variance" for each in document.observations):
         options["extras"] = [*(options.get("extras") or ()), "variance"]
     return lambda model: simulate(model, **options)
-
-
-def run_experiment(experiment: Experiment, solve: Solve, progress: bool = False) -> Sweep:
-    columns = report_columns(experiment)
-    rows: list[tuple[Any, ...]] = []
-    results, stopped = [], "solved"
-    for number, point in zip(range(1, limits.CHECKED_POINTS + 1), experiment.points(), strict=False):
-        experiment.model_at(point, number)  # a bad point is found before any time is spent
-    with progress_bar("sweeping", progress) as bar:
-        try:
-            for done, point in enumerate(experiment.points(), 1):
-                for known, result, settled in _iterate(experiment, point, solve, len(rows) + 1):
-                    results.append(result)
-                    rows.append(_row(experiment.document, columns, known))
-                    if result.stopped == "interrupted":
-                        raise KeyboardInterrupt
-                    if settled is False:
-                        stopped = "not converged"
-                        warn(f"solve {len(rows)}: the C section did not settle; raise $spex_iteration_limit")
-                if bar:
-                    bar(done / experiment.size, f"{done:,} of {experiment.size:,}")
-        except KeyboardInterrupt:
-            if not rows:
-                raise
-            stopped = "interrupted"
-    return Sweep(tuple(each.name or source(each.value) for each in columns), tuple(rows), tuple(results), stopped)
-
-
-def report_columns(experiment: Experiment) -> list[Assignment]:
-    """The R section, or else the loops and then the observations. Unknown names are refused before any solve."""
-    document = experiment.document
-    observed = sorted(each.variable for each in document.observations)
-    columns = list(document.report) or [
-        Assignment(None, Expression(name), None) for name in (*experiment.loops, *observed)
-    ]
-    if len(columns) == 1 and getattr(columns[0].value, "op", "") in ("plot", "splot"):
-        warn(
-            f"{document.file}: gnuplot scripts are not written; the columns of "
-            f"{columns[0].value.op}() are printed instead"
-        )
-        columns = [columns[0]._replace(value=part) for part in columns[0].value.parts]
-    if not observed:
-        warn(f"{document.file}: it observes nothing, so its report has no results; add markers such as %f $X")
-    with document.locating():
-        known = {*experiment.values(experiment.start(next(experiment.points())), 1, random.Random(0)), *observed}
-        for each in (*columns, *experiment.updates):
-            for name in variables(each.value) - known:
-                raise InputError(unknown("variable", name, sorted(known)), line=each.line)
-            known.add(each.name or "")
-        for observation in document.observations:
-            _check_observation(observation)
-    return columns
-
-
-def _check_observation(observation: Observation) -> None:
-    kind = markers.kind_of(observation.place)
-    known = [
-        *markers.MARKERS[kind],
-        *{"tasks": TASK, "calls": CALL, "entries": ["squared-coeff-variation"]}.get(kind, ()),
-        *JOIN,
-    ]
-    if markers.split_phase(observation.attribute)[1] not in known:
-        raise InputError(unknown("result", observation.attribute, known), *observation.place, line=observation.line)
-
-
-def _iterate(
-    experiment: Experiment, point: Mapping[str, Any], solve: Solve, first: int
-) -> Iterator[tuple[dict[str, Any], Result, bool | None]]:
-    """Solve one point; again and again if the C section updates variables. The flag is None until the last solve."""
-    current = experiment.start(point)
-    for number in range(first, first + limits.CASES):
-        rng = random.Random(number)
-        known = experiment.values(current, number, rng)
-        model = experiment.document.build(known, rng)
-        start = time.perf_counter(), time.process_time()
-        with quietly():
-            result = solve(model)
-        general = {"elapsed-time": time.perf_counter() - start[0], "user-cpu-time": time.process_time() - start[1]}
-        general["iterations"] = result.batches or result.iterations or 0
-        for message in result.warnings:
-            warn(message if message in model.warnings() else f"solve {number}: {message}")
-        attributes = Attributes(result, model)
-        known |= {each.variable: _observe(each, attributes, general) for each in experiment.document.observations}
-        share, latest, change = _setting(known, "$spex_underrelaxation"), dict(known), 0.0
-        for name, value, line in experiment.updates:
-            with experiment.document.locating(), within(str(name), line=line):
-                new = share * _number(evaluate(value, latest, rng)) + (1 - share) * known[str(name)]
-            change = max(change, abs(new - known[str(name)]))
-            latest[str(name)] = current[str(name)] = new
-        settled = change < _setting(known, "$spex_convergence") or not experiment.updates
-        last = settled or number - first + 1 >= _setting(known, "$spex_iteration_limit")
-        yield known, result, settled if last else None
-        if last:
-            return
-
-
-def _number(value: Any) -> float:
-    if not isinstance(value, float):
-        raise InputError("must be a number, not text or a list")
-    return value
-
-
-def _setting(known: Mapping[str, Any], name: str) -> float:
-    with within(name):
-        return _number(known[name])
-
-
-def _observe(observation: Observation, attributes: Attributes, general: Mapping[str, float]) -> float:
-    """As in an LQN result file, a result that is absent is 0."""
-    if not observation.place:
-        return float(general.get(observation.attribute, 0))
-    if not (value := attributes.of(observation.place).get(observation.attribute)):
-        return 0.0
-    return attributes.half_width(value, observation.level) if observation.level else value.mean
-
-
-def _row(document: Document, columns: list[Assignment], known: dict[str, Any]) -> tuple[Any, ...]:
-    row, known = [], dict(known)
-    for name, value, line in columns:
-        with document.locating(), within(line=line):
-            try:
-                row.append(evaluate(value, known, random.Random(0)))
-            except Undefined:
-                row.append(math.nan)
-        known[name or ""] = row[-1]
-    return tuple(row)

@@ -176,5 +176,5 @@ def _check_flow(chain: Chain) -> None:
         raise InputError("visits no station; send some customers to one", "classes", chain.classes[0], "routing", START)
     for source in chain.sources if chain.population and len(chain.classes) > 1 else ():
         if len(reachable([source], backwards)) < len(edges):
-            what = "its customers switch away and never come back; give the population to a class that they keep returning to"
+            what = "its customers switch away and never come back; give the population to a class that they return to"
             raise InputError(what, "classes", source.job_class)

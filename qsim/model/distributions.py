@@ -50,7 +50,7 @@ def faster(time: Time, factor: float) -> Time:
 
 
 def distribution(dist: str, /, **parameters: Any) -> Time:
-    """A time with a named distribution, as in `distribution("pareto", mean=1, shape=2.5)`. docs/models.md lists them."""
+    """A named distribution, as in `distribution("pareto", mean=1, shape=2.5)`. docs/models.md lists them."""
     family = checks.keyword(
         checks.text(dist, "dist").replace("-", "_"), "distribution", FAMILIES, "dist", also=SPELLINGS
     )

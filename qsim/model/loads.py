@@ -1,5 +1,7 @@
 """What follows from a network's visits without solving it."""
 
+import math
+
 from qsim.errors import quote
 from qsim.model.network import ALL, Network
 
@@ -23,7 +25,7 @@ def overloads(network: Network) -> list[str]:
     }
     found = []
     for station, spec in network.stations.items():
-        load = sum(
+        load: float = math.fsum(
             network.chain_of[name].rate
             * network.visits[station, name]
             * (each.service[station].mean + each.after(station).mean)

@@ -88,7 +88,7 @@ class Network:
         """The mean entries in one cycle of the class's chain, by (region, class)."""
         totals: dict[tuple[str, str], float] = {}
         for chain in self.chains.values() if self.regions else ():
-            for stop, (target, chance) in ((stop, move) for stop in chain.ways for move in chain.moves(stop)):
+            for stop, (target, chance) in ((at, move) for at in chain.ways for move in chain.moves(at)):
                 for key in itertools.product(self.regions_at[target.station], [target.job_class]) if target else ():
                     if key[0] not in self.regions_at[stop.station]:
                         totals[key] = totals.get(key, 0.0) + chain.visits[stop] * chance

@@ -102,8 +102,10 @@ def _check_regions(network: "Network") -> None:
     for title, region in network.regions.items():
         for name, station in itertools.product(network.classes, region.stations) if region.class_capacity else ():
             if station in network.classes[name].switch:
-                what = f"{quote(name)} switches class inside it, at {quote(station)}; switch outside, or use only a shared capacity"
-                raise InputError(what, "regions", title, "class_capacity")
+                what = f"{quote(name)} switches class inside it, at {quote(station)}"
+                raise InputError(
+                    f"{what}; switch outside, or use only a shared capacity", "regions", title, "class_capacity"
+                )
 
 
 def doubts(network: "Network") -> Iterator[str]:
@@ -123,9 +125,9 @@ def doubts(network: "Network") -> Iterator[str]:
         visited = {
             station: network.stations[station] for station in job_class.service if name in network.visitors[station]
         }
-        for station in {**job_class.service, **job_class.second_phase, **job_class.switch}:
-            if station not in visited:
-                yield f"{title} has a time or a switch at {quote(station)}, but never goes there"
+        for place in {**job_class.service, **job_class.second_phase, **job_class.switch}:
+            if place not in visited:
+                yield f"{title} has a time or a switch at {quote(place)}, but never goes there"
         for key, prefix in (("priority", "priority"), ("weight", "ps")):
             if getattr(job_class, key) is not None and not any(
                 each.discipline.startswith(prefix) for each in visited.values()
@@ -140,6 +142,6 @@ def doubts(network: "Network") -> Iterator[str]:
         }
         for what, time in times.items():
             if time and time.scv == math.inf:
-                yield f"{title}: {what} has infinite variance, so confidence intervals are meaningless and mean waits may not exist"
+                yield f"{title}: {what} has infinite variance, so intervals are meaningless and waits may have no mean"
             elif time and time.dist == "pareto" and time.parameters["shape"] <= 4:
                 yield f"{title}: {what} has so heavy a tail that the intervals of waits may be too narrow"

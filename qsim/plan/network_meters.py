@@ -30,8 +30,9 @@ class NetworkMeters:
         self.inside = functools.cache(lambda region, name: build.meter())
         self.lost = functools.cache(lambda station, name: build.meter(station, name, "lost"))
         self.present = functools.cache(lambda station: build.meter())
-        self.visit, self.spans, self.levels = map(functools.cache, (self._visit, self._spans, self._levels))
-        self.crowd, self.can_wait = map(functools.cache, (self._crowd, self._can_wait))
+        self.visit, self.spans = functools.cache(self._visit), functools.cache(self._spans)
+        self.levels, self.crowd = functools.cache(self._levels), functools.cache(self._crowd)
+        self.can_wait = functools.cache(self._can_wait)
         ways = (way for chain in network.chains.values() for ways in chain.ways.values() for way, _ in ways)
         self._compared = {
             stop.station for way in ways if way.policy == "shortest_queue" for stop, _ in way.moves if stop

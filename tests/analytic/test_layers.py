@@ -15,7 +15,7 @@ from tests.support import DATA, EXAMPLES, SURE, TWO_CLASS, covers
 DESK = {"desk": Processor("inf")}
 
 
-@pytest.mark.parametrize("rule", ["conway", "ab", "db", "rf", "rolia"])
+@pytest.mark.parametrize("rule", ["conway", "ab", "db", "rf", "rolia", "reduced"])
 def test_each_rule_gives_what_it_does_on_the_same_network(rule):
     layered, network = (analytic.solve(qsim.load(path), rule) for path in (EXAMPLES / "two-class.lqn", TWO_CLASS))
     assert layered.get("app", "wait").mean == pytest.approx(
@@ -88,7 +88,7 @@ def test_random_models_are_within_lqnss_error():
             throughputs(analytic.solve(model)),
         )
         errors.append(np.mean([abs(found[name] / value - 1) for name, value in truth.items() if value]))
-    assert np.mean(errors) < 0.07
+    assert np.mean(errors) < 0.0788  # lqns's error on these models, by benchmarks.layers
 
 
 @pytest.mark.parametrize("seed", range(60))

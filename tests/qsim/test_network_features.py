@@ -122,7 +122,7 @@ def two_queues(policy):
 
 
 def test_round_robin_makes_erlang_arrivals():
-    root = (3 - math.sqrt(5)) / 2  # of σ = (1 / (2 − σ))², for the E2/M/1 queue
+    root = (3 - math.sqrt(5)) / 2  # of x = (1 / (2 − x))², for the E2/M/1 queue
     covers(two_queues("round_robin").get("a", "response"), 1 / (1 - root))
 
 

@@ -49,7 +49,10 @@ def regions(seed: int) -> Study:
 
 
 def _region_case(rng: random.Random, classes: int) -> Case:
-    """Ten processor-sharing queues, split among the regions, and a delay. Each next queue is drawn by its visits."""
+    """Ten processor-sharing queues, split among the regions, and a delay. Each next queue is drawn by its visits.
+
+    A queue has one rate; classes differ in their visits and think times.
+    """
 
     def between(low: float, high: float) -> float:
         return low + (high - low) * rng.random()
@@ -62,11 +65,11 @@ def _region_case(rng: random.Random, classes: int) -> Case:
         limits = [int(between(1, largest + 1)) for _ in range(len(cuts) + 1)]
         if sum(sizes) > max(limits):
             break
-    jobs = {}
+    jobs, times = {}, {name: 1 / between(0.01, 12) for name in queues}
     for number, size in enumerate(sizes, 1):
         visits = {name: between(0.1, 5) for name in queues} | {"end": 1.0}
         onward = {name: count / sum(visits.values()) for name, count in visits.items()}
-        service = {name: 1 / between(0.01, 12) for name in queues} | {"terminals": between(0.01, 10)}
+        service = times | {"terminals": between(0.01, 10)}
         routing = {"start": {"terminals": 1.0}} | dict.fromkeys(["terminals", *queues], onward)
         jobs[f"class{number}"] = qsim.JobClass(population=size, service=service, routing=routing)
     spans = itertools.pairwise([0, *cuts, QUEUES])
