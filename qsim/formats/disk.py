@@ -66,6 +66,9 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 
 def _legacy(raw: bytes, file: str) -> str:
+    if not raw.decode(errors="ignore").isascii():  # Windows-1252 hardly ever looks like UTF-8 by chance
+        line = raw.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+        raise InputError("has a character that is not UTF-8; save the whole file as UTF-8", file=file, line=line)
     try:
         text = raw.decode("cp1252")
     except UnicodeError:

@@ -1,5 +1,6 @@
 """Measured times from a CSV file."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from qsim.formats.sheets import column_key, is_number, parse_sheet
 from qsim.model import checks
 from qsim.model.distributions import distribution
 from qsim.model.times import Time
+
+_BAD_VALUE = re.compile(r"(?i)^([+-]?(nan|inf\w*)?|n/?a|null|none|#[\w/]+[!?]?|#n/a)$|^\W*\d\S*$|\d[.,]\d+$")
 
 
 def read_trace(path: disk.PathLike, column: str | None = None, mode: str = "resample") -> Time:
@@ -41,6 +44,8 @@ def _only_column(text: str) -> tuple[list[tuple[int, str]], Any]:
     lines = [(number, line.strip().strip('",;\t ')) for number, line in enumerate(text.split("\n"), 1)]
     lines = [(number, line) for number, line in lines if line]
     first = next((at for at, (_, line) in enumerate(lines) if is_number(line)), None)
+    while first and _BAD_VALUE.search(lines[first - 1][1]):  # no header, but a time to be refused
+        first -= 1
     header = lines[0 if first is None else first - 1][1] if first != 0 and lines else ""
     if first is None or any(mark in header for mark in ",;\t"):
         titles = header.replace(";", ",").replace("\t", ",").split(",")

@@ -13,6 +13,7 @@ TASKS = 20_000  # with their replicas
 ENTRIES = 100_000  # and activities
 LINKS = 500_000
 NESTING = 100
+EXPRESSION = 200  # the depth of one in SPEX
 BINS = 1_000
 SPAWNED = 250_000  # jobs beyond the closed population, at which a run is taken to be unstable
 CHECKED_POINTS = 1_000  # of a sweep, before it starts

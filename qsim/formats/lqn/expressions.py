@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qsim.errors import InputError, quote, unknown
-
-DEEPEST = 200
+from qsim.model import limits
 
 
 def _normal(rng: random.Random, mean: float, deviation: float) -> float:
@@ -79,8 +78,8 @@ class Expression:
 
 def node(op: str, *parts: Any) -> Expression:
     depth = 1 + max((part.depth for part in parts if isinstance(part, Expression)), default=0)
-    if depth > DEEPEST:
-        raise InputError(f"an expression is nested over {DEEPEST} deep; split it into several variables")
+    if depth > limits.EXPRESSION:
+        raise InputError(f"an expression is nested over {limits.EXPRESSION} deep; split it into several variables")
     return Expression(op, parts, depth)
 
 

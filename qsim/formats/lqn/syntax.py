@@ -95,6 +95,8 @@ def _expected(terminals: set[str]) -> str:
 def _hint(error: lark.UnexpectedToken) -> str:
     if error.token.type == "END":
         return "; -1 always ends a list, so write a subtraction as - 1"
+    if len(error.token) == 1 and error.token.swapcase() in _expected(error.expected).replace(",", " ").split():
+        return "; the case of these letters matters"
     if error.token == "-":
         return "; numbers cannot be negative"
     if error.token == ",":

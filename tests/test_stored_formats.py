@@ -1,0 +1,54 @@
+"""What users stored with a release must open whole in every later one."""
+
+import json
+import sqlite3
+import tomllib
+from contextlib import closing
+
+import pytest
+
+import analytic
+import qsim
+import validation
+from qsim.formats.files import model_data
+from tests.support import DATA, EXAMPLES, TWO_CLASS
+
+STORED = DATA / "format-1"
+
+
+def test_a_network_with_every_key_opens_and_survives_saving(tmp_path):
+    model = qsim.load(STORED / "network.toml")
+    assert model.regions["disks"].class_capacity == {"users": 2} and model.stations["cpu"].rates == (1, 0.9)
+    assert model.classes["users"].service["disk2"].mean == pytest.approx(0.3)
+    qsim.save(model, tmp_path / "again.toml")
+    assert qsim.load(tmp_path / "again.toml") == model
+
+
+def test_a_layered_model_opens_whole():
+    assert qsim.load(STORED / "layered.toml") == qsim.load(EXAMPLES / "sockshop.lqn", {"N1": 3, "N2": 2})
+
+
+def test_a_result_opens_whole():
+    result, stored = qsim.load_result(STORED / "result.json"), json.loads((STORED / "result.json").read_text())
+    again = json.loads(result.to_json())
+    assert result.model == qsim.load(TWO_CLASS) and {key: again[key] for key in stored} == stored
+
+
+def test_a_study_opens_and_takes_another_method(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "study.sqlite")) as database:
+        database.executescript((STORED / "study.sql").read_text())
+    before = validation.load_study(tmp_path).cases
+    exact = analytic.solve(qsim.multiserver(servers=2, population=6, service=5, think=10), "exact")
+    assert before.reference[0] == pytest.approx(exact.get("server", "wait").mean)
+    after = validation.study(EXAMPLES / "studies" / "cases.csv", tmp_path, methods=["ab", "rf"], jobs=1).cases
+    assert after[before.columns].equals(before) and after.rf_re.notna().all()
+
+
+@pytest.mark.parametrize("name", ["network.toml", "layered.toml", "result.json"])
+def test_a_newer_format_is_refused_by_name(tmp_path, name):
+    is_result, text = name.endswith("json"), (STORED / name).read_text()
+    data = json.loads(text) if is_result else tomllib.loads(text)
+    assert data["format"] == 1 == model_data(qsim.load(TWO_CLASS))["format"]
+    (path := tmp_path / "newer.json").write_text(json.dumps(data | {"format": 99}))
+    with pytest.raises(qsim.InputError, match="upgrade"):
+        (qsim.load_result if is_result else qsim.load)(path)
