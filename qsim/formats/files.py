@@ -49,7 +49,7 @@ def parse(text: str, file: str, suffix: str | None = None) -> Model | Document:
         return model_from_data(with_traces(data, Path(file).parent))
 
 
-def resolve(found: Model | Document, changes: Mapping[str, Any] | None, file: str) -> Model | Experiment:
+def resolve(found: Model | Document, changes: Mapping[str, Any] | None, file: str | None) -> Model | Experiment:
     """Apply changes: variables for an LQN file, and dotted paths for any model. A sweep stays an experiment."""
     paths = dict(changes or {})
     if isinstance(found, Document):
@@ -58,7 +58,7 @@ def resolve(found: Model | Document, changes: Mapping[str, Any] | None, file: st
         if experiment.is_sweep and not paths:
             return experiment
         found = experiment.model()
-    with within(file=f"{file} (with --set)"):
+    with within(file=file and f"{file} (with --set)"):
         return edit(found, paths) if paths else found
 
 
@@ -80,7 +80,7 @@ def load(path: disk.PathLike, changes: Mapping[str, Any] | None = None) -> Model
 
 def template(path: disk.PathLike) -> Callable[[Mapping[str, Any]], Model]:
     """Read a file once, to make many variants of its model."""
-    make = functools.partial(resolve, read(path), file=str(path))
+    make = functools.partial(resolve, read(path), file=None)  # the caller knows where the changes came from
     return lambda changes: _single(make(changes))
 
 
