@@ -10,7 +10,6 @@ from analytic.solution import NotApplicable
 from qsim.errors import quote
 from qsim.model.network import Network
 
-QUEUED = ("fifo", "lcfs", "random")  # one job at a time, chosen blindly: the same mean wait
 SHARED = ("ps", "lcfs-pr")
 
 
