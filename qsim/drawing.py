@@ -115,7 +115,7 @@ def _layered(model: Layered, loads: Loads) -> Iterator[str]:
         label = _label(*(f"{entry} ({mean:.3g})" for entry, mean in means.items()))
         yield f"{tasks[source]} -> {tasks[target]} [label={label}{ARROWS[kind]}]"
     for number, name in enumerate(name for name in model.owner if model.entry(name).arrival_rate):
-        yield f"a{number} [label={_label(f'{model.entry(name).arrival_rate:g} arrivals')} shape=plaintext]"
+        yield f"a{number} [label={_label(f'arrival rate {model.entry(name).arrival_rate:g}')} shape=plaintext]"
         yield f"a{number} -> {tasks[model.owner[name]]} [label={_label(name)}{ARROWS['async']}]"
 
 
@@ -139,9 +139,11 @@ def _network(model: Network, loads: Loads) -> Iterator[str]:
     homes = {name: f"c{number}" for number, name in enumerate(model.classes)}
     for name, each in model.classes.items():
         load = (
-            [f"{1 / each.arrivals.mean:g} arrivals"]
+            [f"arrival rate {1 / each.arrivals.mean:g}"]
             if each.arrivals
             else [_count(each.population or 0, "customer"), f"think {each.think.mean:g}"]
+            if model.chain_of[name].population
+            else ["by switching"]
         )
         yield _node(homes[name], f'ellipse color="{shades[name]}"', [name, *load], None)
     for chain in model.chains.values():

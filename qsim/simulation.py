@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from qsim.errors import InputError, warn
+from qsim.errors import InputError, quote, warn
 from qsim.formats.files import Model, as_model
 from qsim.model.layered.model import Layered
+from qsim.model.network import ALL
 from qsim.plan.builder import Plan
 from qsim.plan.extras import Extras, checked_extras
 from qsim.plan.layered.lowering import lower_layered
@@ -89,6 +90,7 @@ def simulate(
         options=dataclasses.asdict(options)
         | {"stop_on": stop_on, "percentiles": list(wanted.percentiles), "extras": list(wanted.names)},
     )
+    result = dataclasses.replace(result, warnings=(*result.warnings, *_starved(result)))
     for message in result.warnings:
         warn(message)
     return result
@@ -141,6 +143,15 @@ def _doubts(plan: Plan, options: Options, outcome: Outcome) -> list[str]:
     if math.ulp(outcome.warmup + outcome.time) > shortest * 1e-3:
         doubts.append(f"the clock grew too large to resolve times as short as {shortest:g}; their results are coarse")
     return doubts
+
+
+def _starved(result: Result) -> Iterator[str]:
+    """A job that is never served breaks Little's law, since only finished visits are averaged."""
+    found = {row[:4]: row for row in result.rows if row.kind == "station" and row.job_class == ALL}
+    for place in (key[:3] for key in found if key[3] == "jobs" and result.stopped == "precision"):
+        jobs, rate, response = (found[(*place, metric)] for metric in ("jobs", "throughput", "response"))
+        if 0.9 * (jobs.mean - jobs.half_width) > (rate.mean + rate.half_width) * (response.mean + response.half_width):
+            yield f"some jobs at {quote(place[1])} seem never to be served; its waits count only those that were"
 
 
 def trace(model: Model, *, time: float, seed: int | None = None) -> "pd.DataFrame":

@@ -64,17 +64,23 @@ class Bottlenecks(Report):
 
 
 def bottleneck(
-    model: Model, *, method: str = "auto", speedup: float | None = None, progress: bool = False, **options: Any
+    model: Model,
+    *,
+    method: str = "auto",
+    goal: str | None = None,
+    speedup: float | None = None,
+    progress: bool = False,
+    **options: Any,
 ) -> Bottlenecks:
     """Rank stations, or tasks and processors, by the throughput gained from speeding each up or enlarging it.
 
     `auto` solves the variants analytically if it can, and otherwise simulates them with the options of
-    `qsim.difference`; `method="simulation"` always does. An open model's throughput cannot rise, so its gain is the
-    fall in response time. `speedup` is 0.0001 when solving and 0.1 when simulating.
+    `qsim.difference`; `method="simulation"` always does. `speedup` is 0.0001 when solving and 0.1 when simulating.
+    The `goal` is `throughput`, or `response` (its fall) for an open model that loses under 1% of its arrivals.
     """
     model, given = as_model(model), {name: value for name, value in options.items() if value is not None}
     speedup = None if speedup is None else checks.number(speedup, "speedup", positive=True, most=100)
-    goal, keys = _goal(model)
+    goal, keys = _goal(model, goal and checks.keyword(goal, "goal", ("throughput", "response"), "goal"))
     if method != "simulation":
         try:
             base = analytic.solve(model, method)
@@ -126,17 +132,26 @@ class _Simulated:
         return sum(row.difference for row in rows) / size, sum(row.half_width for row in rows) / size
 
 
-def _goal(model: Model) -> tuple[str, list[Key]]:
+def _goal(model: Model, goal: str | None) -> tuple[str, list[Key]]:
     if isinstance(model, qsim.Network):
-        chains = {
-            ("class" if len(chain.classes) == 1 else "chain", name, name): chain for name, chain in model.chains.items()
-        }
-        if any(chain.population for chain in chains.values()) or any(each.capacity for each in model.stations.values()):
-            return "throughput", [(*where, "throughput") for where in chains]
-        return "response", [(*where, "response") for where in chains]
-    if references := [name for name, task in model.tasks.items() if task.is_reference]:
-        return "throughput", [("task", name, ALL, "throughput") for name in references]
-    return "response", [("call", f"open->{entry}", ALL, "wait") for entry in model.sources]
+        chains = model.chains.values()
+        goal = goal or ("throughput" if any(chain.population for chain in chains) or _loses(model) else "response")
+        return goal, [("class" if len(each.classes) == 1 else "chain", each.name, each.name, goal) for each in chains]
+    references = [name for name, task in model.tasks.items() if task.is_reference]
+    if goal not in (None, usual := "throughput" if references else "response"):
+        raise InputError(f"can only be {usual} for this layered model; leave it out", "goal")
+    if references:
+        return usual, [("task", name, ALL, "throughput") for name in references]
+    return usual, [("call", f"open->{entry}", ALL, "wait") for entry in model.sources]
+
+
+def _loses(model: qsim.Network) -> bool:
+    """Whether enough arrivals are lost for throughput to be worth raising, by a short run."""
+    if not any(each.capacity for each in model.stations.values()):
+        return False
+    with quietly():
+        rows = qsim.simulate(model, seed=0, precision=0.2, max_events=10**6).rows
+    return any(row.mean > 0.01 for row in rows if row.metric == "loss_chance" and row.kind != "station")
 
 
 def _ranked(model: Model, goal: str, judge: Any, speedup: float, progress: bool) -> Bottlenecks:

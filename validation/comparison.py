@@ -87,7 +87,7 @@ def compare(model: Model, methods: Iterable[str] | None = None, **options: Any) 
         except analytic.NotApplicable as error:
             if asked:
                 raise
-            warn(error.what)
+            warn(f"no analytic method is compared, since {error.what.partition(': ')[2].rpartition('; ')[0]}")
             break
     with quietly():  # loading or compiling the engine is no part of the simulation's time
         qsim.simulate(model, engine=options.get("engine", "compiled"), max_events=1, seed=0)
@@ -102,7 +102,11 @@ def compare(model: Model, methods: Iterable[str] | None = None, **options: Any) 
 def _usual(model: Model) -> list[str]:
     """The best method for the model, and AB, DB and RF if it has a multiserver for them to work on."""
     if isinstance(model, qsim.Network):
-        sizes = [each.servers for each in model.stations.values() if each.discipline == "fifo"]
+        sizes = [
+            each.servers
+            for name, each in model.stations.items()
+            if each.discipline == "fifo" and all(model.chain_of[key].population for key in model.visitors[name])
+        ]
         ruled = model.is_multiserver or (
             not model.regions
             and not any(each.rates for each in model.stations.values())
@@ -123,7 +127,7 @@ def _timed(solve: Callable[[], Any]) -> tuple[Any, float]:
         start = time.perf_counter()
         result = solve()
         seconds = time.perf_counter() - start
-        if seconds > 0.6:
+        if seconds > 2:
             break
     return result, seconds
 

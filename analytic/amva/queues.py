@@ -64,4 +64,6 @@ def arrival_wait(found: Floats, servers: Floats, others: Floats) -> tuple[Floats
     away = np.clip(1 - (busy + queued) / np.maximum(others, TINY), 0, 1)
     residual = (length + away * (left - length)) / np.maximum(busy, TINY)
     gap = residual / (1 + (servers - 1) * residual * rate / np.maximum(busy, TINY))
+    # Behind a long queue in a large crowd, the other servers' leftover work is typical, as Tijms has it for M/G/m.
+    gap = gap + away**2 * queued / np.maximum(queued + chance, TINY) * (residual / servers - gap)
     return chance * gap + work / servers, chance

@@ -17,6 +17,8 @@ from analytic.solution import NotApplicable
 MOST_PAIRS = 2e6
 TINY = 1e-300
 
+Place = tuple[str, str]  # a station's kind and name
+
 
 def holders(flows: Flows, timing: Timing) -> tuple[Floats, Floats]:
     """For each flow and task, the share of the flow's requests for which a thread of that task is blocked.
@@ -63,10 +65,21 @@ class Contention:
         self.servers = np.array([flows.servers(flow.station) for flow in own], float)
         self.others = np.array([min(crowd[flow.station], queues.MANY) - 1 for flow in own], float)
         self.others += np.array([flow.station in lingering for flow in own]) * self.servers * (self.servers > 1)
+        self.others = self.others - self._missing(flows, members, crowd)
         self.left = populations.left[:, :, self.chain]
         self._slices(flows)
         self._pair(flows, members)
         self._group(flows, crowd)
+
+    def _missing(self, flows: Flows, members: dict[Place, list[int]], crowd: dict[Place, float]) -> Floats:
+        """The customers that each population lacks, where it is they and not threads that bound a station's crowd."""
+        sizes, chains = self.populations.sizes, self.timing.chain
+        lacking = np.zeros((len(sizes), len(flows.flows)))
+        for station, own in members.items():
+            sending = np.unique(chains[[flows.flows[at].item for at in own]]).astype(int)
+            if flows.population[sending].sum() == crowd[station]:
+                lacking[:, own] = (sizes[0] - sizes)[:, sending].sum(axis=1, keepdims=True)
+        return lacking[:, self.index]
 
     def _slices(self, flows: Flows) -> None:
         """What a thread does in one turn on a core."""
@@ -79,7 +92,7 @@ class Contention:
         hosts = [flows.model.processors[flow.station[1]] if flow.kind == "core" else None for flow in self.flows]
         self.quantum = np.array([host.quantum if host and host.scheduling == "ps" else np.inf for host in hosts], float)
 
-    def _pair(self, flows: Flows, members: dict[tuple[str, str], list[int]]) -> None:
+    def _pair(self, flows: Flows, members: dict[Place, list[int]]) -> None:
         """Each flow is paired with each that it can meet. Flows that need the same task's threads limit each other."""
         model, sizes = flows.model, [len(each) for each in members.values()]
         firsts = np.cumsum([0, *sizes])
@@ -110,7 +123,7 @@ class Contention:
             )
         self.corrects = bool(self.own_thread.any() or self.own_customer.any())
 
-    def _group(self, flows: Flows, crowd: dict[tuple[str, str], float]) -> None:
+    def _group(self, flows: Flows, crowd: dict[Place, float]) -> None:
         """A group is what one task sends to one station: a class, to a multiserver rule."""
         keys = list(dict.fromkeys((flow.station, flow.sender) for flow in self.flows))
         number = {key: at for at, key in enumerate(keys)}

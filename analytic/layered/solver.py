@@ -36,6 +36,13 @@ def layers(model: Layered, how: Solver) -> Attempt:
         for name in flows.references
         if model.tasks[name].scheduling != "ref"
     ]
+    broken += [
+        f"the entry {quote(name)} replies at once and works afterwards, so callers may come in bursts that are missed"
+        for name in model.callers
+        if model.pieces[name][0].early
+        and model.least_times[name][0] == 0 < model.least_times[name][1]
+        and not model.task_of(name).is_reference
+    ]
     return Attempt(lambda: _solve(flows, Rule(rule), how), False, tuple(broken), len(flows.flows) < 500, rule)
 
 

@@ -52,7 +52,8 @@ class Solver:
         """An option that the method would ignore is an error."""
         for name, value in vars(self).items():
             if value is not None and name not in allowed:
-                raise InputError(f"does not apply to {method}; leave it out", name)
+                mend = "use the method convolution" if name == "distribution" else "leave it out"
+                raise InputError(f"does not apply to {method}; {mend}", name)
 
 
 def approximate(method: str, cases: Cases, how: Solver) -> Waits:

@@ -7,7 +7,7 @@ import numpy as np
 from analytic.multiserver.cases import Floats
 from analytic.multiserver.rules import Solver
 from analytic.networks import lattice
-from analytic.networks.demands import Demands, not_product_form, refuse
+from analytic.networks.demands import Demands, as_if_shared, refuse
 from analytic.networks.means import network_rows
 from analytic.networks.station import Speeds, width
 from analytic.solution import Attempt, NotApplicable, Solution
@@ -40,7 +40,7 @@ def cost(demands: Demands, shape: tuple[int, ...]) -> float:
 def convolution(network: Network, how: Solver) -> Attempt:
     distribution = bool(how.distribution)
     refuse(network, "regions", "second phases", *["open"] * distribution)
-    demands, broken = Demands(network), not_product_form(network)
+    demands, broken = Demands(network), as_if_shared(network)
     shape = lattice_shape(demands)
     return Attempt(lambda: _solve(demands, shape, distribution), not broken, broken, cost(demands, shape) < QUICK_WORK)
 

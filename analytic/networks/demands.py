@@ -9,8 +9,12 @@ from analytic.networks.means import Means
 from analytic.solution import NotApplicable
 from qsim.errors import quote
 from qsim.model.network import Network
+from qsim.model.stations import Station
 
-SHARED = ("ps", "lcfs-pr")
+
+def is_shared(station: Station) -> bool:
+    """Whether only the mean service times matter there. Pre-emptive LCFS has that property on one server only."""
+    return station.discipline == "ps" or (station.discipline == "lcfs-pr" and station.servers == 1)
 
 
 class Demands:
@@ -24,7 +28,7 @@ class Demands:
         ]
         self.specs = [network.stations[name] for name in self.stations]
         self.servers = np.array([spec.servers for spec in self.specs], float)
-        self.shared = np.array([spec.discipline in SHARED for spec in self.specs], bool)
+        self.shared = np.array([is_shared(spec) for spec in self.specs], bool)
         self.population = np.array([chain.population for chain in network.chains.values()], float)
         self.rate = np.array([chain.rate for chain in network.chains.values()])
         self.closed = self.population > 0
@@ -110,12 +114,18 @@ def not_product_form(network: Network) -> tuple[str, ...]:
         visitors = [network.classes[each] for each in network.visitors[name]]
         if any(each.after(name).mean for each in visitors):
             found.append(f"{quote(name)} has second phases")
-        if network.stations[name].discipline not in SHARED:
+        if not is_shared(network.stations[name]):
             if len({each.service[name].mean for each in visitors}) > 1:
                 found.append(f"the queue {quote(name)} serves classes with different mean times")
             if not all(each.service[name].is_exponential or not each.service[name].mean for each in visitors):
                 found.append(f"the queue {quote(name)} has service times that are not exponential")
     return tuple(found)
+
+
+def as_if_shared(network: Network) -> tuple[str, ...]:
+    """The same, for the methods that know only product form."""
+    ending = ", but is solved as if it were processor sharing"
+    return tuple(each + ending * each.startswith("the queue") for each in not_product_form(network))
 
 
 def not_renewal(network: Network) -> Iterator[str]:

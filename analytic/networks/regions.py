@@ -12,7 +12,7 @@ from scipy import fft, optimize, special
 from analytic.multiserver.cases import Floats
 from analytic.networks import lattice
 from analytic.networks.convolution import QUICK_WORK, Parts, cost, lattice_shape
-from analytic.networks.demands import Demands, not_product_form, refuse
+from analytic.networks.demands import Demands, as_if_shared, refuse
 from analytic.networks.means import Means, network_rows
 from analytic.solution import Attempt, NotApplicable, Solution
 from qsim.errors import quote
@@ -38,12 +38,12 @@ def population_mix(network: Network) -> Attempt:
     return Attempt(
         lambda: _solve(demands, shape),
         False,
-        (*not_product_form(network), *_unlike_classes(network)),
+        (*as_if_shared(network), *_poor_mixes(network)),
         cost(demands, shape) + 30 * padded < QUICK_WORK,
     )
 
 
-def _unlike_classes(network: Network) -> Iterator[str]:
+def _poor_mixes(network: Network) -> Iterator[str]:
     """Admission is FIFO, so slow classes are more common inside a full region than in its queue."""
     for name, region in network.regions.items():
         stays = [
@@ -57,6 +57,8 @@ def _unlike_classes(network: Network) -> Iterator[str]:
             for chain in network.chains.values()
             if (entries := sum(network.entries.get((name, each), 0.0) for each in chain.classes))
         ]
+        if len(stays) > 1 and (region.capacity or 0) < 2 * len(stays):
+            yield f"the region {quote(name)} has under two places for each class, so its mix is coarsely rounded"
         if stays and max(stays) > UNLIKE * min(stays):
             yield (
                 f"some classes need over {UNLIKE} times the work of others for each entry to the region {quote(name)}, "

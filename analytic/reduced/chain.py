@@ -37,14 +37,14 @@ class Chain:
         self, groups: Groups, servers: int, population: Floats, think: Floats, lengths: Floats, guess: float
     ) -> None:
         self.groups, self.think, self.population, self.guess = groups, think[:, None], population, guess
-        self.phases = _phases(groups, servers, population)
+        self.servers, self.phases = servers, _phases(groups, servers, population)
         self.full = self.phases.sum(axis=1) == servers
         self.width, self.first = int(self.full.sum()), int((~self.full).sum())
         self.phase = np.concatenate(
             [np.arange(self.first), np.tile(np.arange(self.first, len(self.phases)), len(lengths))]
         )
         self.level = np.concatenate([np.zeros(self.first, int), np.repeat(np.arange(len(lengths)), self.width)])
-        self.up, self.down = neighbours(lengths)
+        self.lengths, (self.up, self.down) = lengths, neighbours(lengths)
         serving = self._serving()
         outside = np.maximum(population[:, None] - serving[~groups.lingers].sum(axis=0), 0)
         free = population.sum() - (self.phases @ ~groups.lingers)[self.phase]
@@ -53,6 +53,7 @@ class Chain:
         self.arriving = thinking / self.think * (lengths[self.level] < free)
         per_job = serving / np.where(groups.time > 0, groups.time, 1)[:, :, None]
         self.freeing = np.einsum("gk,gks->gs", groups.release, per_job)
+        self.next_departure = 1 / np.maximum(np.einsum("gk,gks->s", 1 / groups.remaining(), serving), 1e-300)
         self._connect(np.einsum("ghk,gks->ghs", groups.onward, per_job) if groups.onward.any() else None)
 
     def _serving(self) -> Floats:
@@ -81,6 +82,19 @@ class Chain:
                     serving[group] = np.outer(load / load.sum(), counts[group])
         return serving
 
+    def _rises(self) -> Floats:
+        """The rates of arrivals to the level below, the same, and the one above.
+
+        The weight of the level below is negative. Where departures could not outweigh it the solution would
+        oscillate, so there the weights lean toward the plain ones that keep only the mean.
+        """
+        rate, (below, _, above) = self.arriving.sum(axis=0), self.up[:, self.level]
+        falls = self.freeing.sum(axis=0).max() * self.down[0, self.level]
+        kept = np.minimum(falls / np.maximum(-below * rate, 1e-100), 1)
+        plain = np.append(1 / np.diff(self.lengths), 0)[self.level]
+        below, above = kept * below, kept * above + (1 - kept) * plain
+        return rate * np.array([below, 1 - below - above, above])
+
     def _connect(self, moving: Floats | None) -> None:
         """List the transitions. Only those that take a job from the queue depend on the calibration."""
         states = np.arange(len(self.phase))
@@ -100,7 +114,7 @@ class Chain:
         fixed = [
             (np.where(full, -1, added), 0, self.groups.entry @ self.arriving),
             (np.where(waiting, -1, removed), 0, self.freeing),
-            (np.where(full, self.phase, -1), offset + steps, self.up[:, self.level] * self.arriving.sum(axis=0)),
+            (np.where(full, self.phase, -1), offset + steps, self._rises()),
             *([] if moving is None else [(swapped, offset, moving)]),
         ]
         columns = []
@@ -155,4 +169,9 @@ class Chain:
             if last is not None and (change := gap - last[1]) @ change > 0:  # a secant step
                 step = gap - np.clip(change @ gap / (change @ change), -3, 0.8) * (logs - last[0] + change)
             last, logs = (logs, gap), logs + np.clip(step, -2, 2)
-        return np.maximum(self.queued @ chances, 0) / arrivals, rounds
+        merged = max(self.queued.sum(axis=0) @ chances, 0) / max(freed @ chances, 1e-300)
+        # Little's law by class would magnify any error in the make-up. What each class's arrivals find does not.
+        ahead = self.groups.time.sum(axis=0) @ first_in_line * self.queued.sum(axis=0) / self.servers
+        met = self.arriving * np.maximum(chances, 0)
+        found = met @ (full * (self.next_departure + ahead)) / np.maximum(met.sum(axis=1), 1e-300)
+        return found * merged / max(arrivals @ found / arrivals.sum(), 1e-300), rounds

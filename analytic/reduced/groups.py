@@ -33,6 +33,14 @@ class Groups(NamedTuple):
     caps: Floats  # by group: the most servers that it can hold
     loss: float  # the share of the second moment that grouping lost
 
+    def remaining(self) -> Floats:
+        """The mean time until the server is freed, for a job of each class that is in each group."""
+        visits = np.maximum(self.entry + self.onward.sum(axis=0), 1e-300)
+        left = self.time / visits
+        for _ in range(3 * self.onward.any()):  # at most two stages in each of two phases
+            left = (self.time + np.einsum("ghk,hk->gk", self.onward, left)) / visits
+        return np.where(self.time > 0, left, np.inf)
+
 
 def stages_of(job_class: int, times: tuple[Time, Time], erlang: bool) -> list[Stage]:
     stages: list[Stage] = []

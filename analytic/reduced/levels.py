@@ -7,11 +7,16 @@ from analytic.multiserver.cases import Floats
 GROWTH = 0.3  # the gap between levels, as a share of the distance to where the detail is
 
 
-def levels(top: int, centre: float, spread: float) -> Floats:
-    """Every length near 0, close ones around the `centre` of a long queue, and ever fewer away from both."""
+def levels(top: int, centre: float, spread: float, floor: range = range(0)) -> Floats:
+    """Every length near 0 and in `floor`, close ones around the `centre` of a long queue, and ever fewer elsewhere."""
+
+    def room(last: int, low: float, high: float) -> float:
+        return GROWTH * max((low - last) / (1 + GROWTH), last - high, 0)
+
     chosen = [0]
     while (last := chosen[-1]) < top:
-        gap = max(int(min(GROWTH * last, spread / 2 + GROWTH * abs(last - centre) / (1 + GROWTH * (last < centre)))), 1)
+        near_floor = room(last, floor.start, floor.stop) if floor else top
+        gap = max(int(min(GROWTH * last, spread / 2 + room(last, centre, centre), near_floor)), 1)
         chosen.append(last + gap if last + 1.5 * gap <= top else top)
     return np.array(chosen, float)
 

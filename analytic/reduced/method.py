@@ -15,6 +15,7 @@ from qsim.model.times import NO_TIME, Time
 SHORTEST = 1e-7  # a time of 0 is taken as this share of the others
 NEGLIGIBLE = 0.05  # the longest service of a batch, as a share of its wait
 FEWEST_BATCHES = 4
+WIDEST_EDGE = 16  # levels
 MOST_SERVERS = 1e12
 
 Times = Sequence[tuple[Time, Time]]  # each class's service and second phase
@@ -143,8 +144,13 @@ def _waits(plan: Plan) -> tuple[Floats, int]:
     throughput = population / (think + service + plan.fluid)
     centre, hold = throughput.sum() * plan.fluid, throughput @ (service + after) / throughput.sum()
     top = int(population.sum() - servers * (not after.any()))
-    # A queue's spread is at least that of the number thinking.
-    lengths = levels(max(top, 1), centre, np.sqrt(throughput @ think * centre / population.sum() + 1))
+    # A long queue's spread is at least that of the number thinking.
+    thinking = throughput * think
+    spread = np.sqrt(thinking @ (1 - thinking / population) * (centre > 0) + 1)
+    # It cannot fall far below the classes that are hardly ever away, and no parabola fits across that edge.
+    least = int(population @ (thinking < 1)) - servers
+    floor = range(least, least + min(servers, WIDEST_EDGE)) if centre - least < 4 * spread + servers else range(0)
+    lengths = levels(max(top, 1), centre, spread, floor)
     wait, solves = np.zeros(len(population)), 0
     for weight, groups in plan.chains:
         found, rounds = Chain(groups, servers, population, think, lengths, plan.fluid + hold / servers).waits()

@@ -32,6 +32,8 @@ def command(
 
         if plot:
             raise qsim.InputError("a sweep has no picture; pick one of its models with --set", "--plot")
+        if (options["percentiles"] or options["extras"]) and common.format_of(form, output) != "json":
+            warn("a sweep's report has only its own columns; add --format json to see percentiles and extras")
         common.emit(run_experiment(found, simulator(found.document, options), progress=True), form, output)
         return
     result = qsim.simulate(found, progress=True, **options)

@@ -36,6 +36,8 @@ def parse(text: str, file: str, suffix: str | None = None) -> Model | Document:
     suffix, start = suffix or Path(file).suffix.lower(), text.lstrip()[:1]
     if not start:
         raise InputError("is empty; it should hold a model", file=file)
+    if suffix == ".csv":
+        raise InputError("is a sheet, not a model; run its cases with qsim study", file=file)
     if start == "<":
         from qsim.formats.lqn.xml_reader import read_xml_model
 
@@ -170,5 +172,8 @@ def model_data(model: Model) -> dict[str, Any]:
 def model_from_data(data: Any) -> Model:
     if isinstance(data, Mapping) and "processor" in data:
         raise InputError("is in the JSON format of LQNS, which is not supported; convert it with lqn2xml")
+    if isinstance(data, Mapping) and "model" in data:
+        kind = "a result; read it with qsim.load_result" if "stopped" in data else "a study; run it with qsim study"
+        raise InputError(f"is not a model but {kind}")
     is_layered = isinstance(data, Mapping) and ("tasks" in data or "processors" in data)
     return layered_from_data(data) if is_layered else network_from_data(data)

@@ -146,7 +146,9 @@ def _way(classes: Mapping[str, JobClass], name: str, stop: Stop, closed: bool) -
             )
         row = (job_class.routing or {}).get(stop.station or START)
         if row is None and stop.station is None:
-            raise InputError(f"has no {quote(START)}; add one, as in start = {{ app = 1 }}", "routing")
+            raise InputError(
+                f"has no {quote(START)}, but cycles begin in this class; add start = {{ STATION = 1 }}", "routing"
+            )
         if row is None:
             raise InputError(
                 f"does not say where to go after {quote(stop.station)}; add {stop.station} = {{ end = 1 }}", "routing"

@@ -18,9 +18,7 @@ DESK = {"desk": Processor("inf")}
 @pytest.mark.parametrize("rule", ["conway", "ab", "db", "rf", "rolia", "reduced"])
 def test_each_rule_gives_what_it_does_on_the_same_network(rule):
     layered, network = (analytic.solve(qsim.load(path), rule) for path in (EXAMPLES / "two-class.lqn", TWO_CLASS))
-    assert layered.get("app", "wait").mean == pytest.approx(
-        network.get("app", "wait").mean, rel=0.01 if rule == "conway" else 1e-5
-    )
+    assert layered.get("app", "wait").mean == pytest.approx(network.get("app", "wait").mean, rel=1e-5)
 
 
 def test_without_contention_every_feature_is_exact():

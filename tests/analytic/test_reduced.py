@@ -135,3 +135,18 @@ def test_as_a_rule_it_agrees_with_simulation(name, changes):
         if row.metric == "throughput" and row.kind in ("class", "task"):
             value = found.get(row.name, row.metric, row.job_class, kind=row.kind).mean
             assert abs(value - row.mean) <= 0.04 * row.mean + row.half_width
+
+
+@pytest.mark.parametrize(
+    ("servers", "population", "think"),
+    [
+        (8, [60, 20], [0.01, 100]),
+        (1, [3, 20], [4, 0]),
+        (4, [60, 1], [0.1, 100]),
+        (1, [60, 20], [0, 35]),
+        (32, [60, 20, 5], [0, 1, 0.1]),
+    ],
+)
+def test_a_rare_class_waits_behind_one_that_saturates_the_servers(servers, population, think):
+    model = qsim.multiserver(servers=servers, population=population, service=0.1, think=think)
+    assert errors(model, "reduced", analytic.solve(model, "convolution")).max() < 0.02

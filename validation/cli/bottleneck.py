@@ -10,6 +10,7 @@ from qsim.cli import common
 @click.command("bottleneck")
 @common.model_options
 @click.option("--method", default="auto", show_default=True, help="An analytic method, or simulation.")
+@click.option("--goal", help="throughput or response.  [default: response only if little can be gained in throughput]")
 @click.option("--speedup", type=float, help="The relative speed-up to try.  [default: 0.0001; 0.1 when simulating]")
 @click.option("--precision", type=float, help="When simulating.  [default: 0.01]")
 @click.option("--seed", type=int)

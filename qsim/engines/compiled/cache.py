@@ -3,6 +3,9 @@
 import functools
 import hashlib
 import logging
+import os
+import stat
+import tempfile
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -51,9 +54,28 @@ def _compile(machine_type: Any) -> Callable[[Machine], int]:
     def entry(m: Machine) -> int:
         return run(m) if version >= 0 else 0
 
-    try:
-        with event.install_listener("numba:compile", _Notice("Compiling the simulation engine; this happens once.")):
-            return numba.njit(cache=True, nogil=True, **OPTIONS)(entry).compile((machine_type,))
-    except (RuntimeError, OSError, EOFError) as error:
-        _log.warning("The compiled engine cannot be cached (%s). Set NUMBA_CACHE_DIR to a writable folder.", error)
-        return numba.njit(nogil=True, **OPTIONS)(entry).compile((machine_type,))
+    usual = numba.config.CACHE_DIR
+    for folder in (lambda: usual, _private_folder):
+        try:
+            numba.config.CACHE_DIR = folder()
+            with event.install_listener(
+                "numba:compile", _Notice("Compiling the simulation engine; this happens once.")
+            ):
+                return numba.njit(cache=True, nogil=True, **OPTIONS)(entry).compile((machine_type,))
+        except (RuntimeError, OSError, EOFError):
+            continue
+        finally:
+            numba.config.CACHE_DIR = usual
+    _log.warning("Compiling the simulation engine. To keep it for next time, set NUMBA_CACHE_DIR to a writable folder.")
+    return numba.njit(nogil=True, **OPTIONS)(entry).compile((machine_type,))
+
+
+def _private_folder() -> str:
+    """For when neither the package nor the home folder can be written. A cache is code, so it must be ours alone."""
+    user = getattr(os, "getuid", lambda: None)()
+    folder = Path(tempfile.gettempdir(), f"qsim-cache-{user}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if user is not None and (found.st_uid != user or found.st_mode != stat.S_IFDIR | 0o700):
+        raise PermissionError(folder)
+    return str(folder)

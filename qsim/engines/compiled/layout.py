@@ -26,15 +26,15 @@ RESOURCE = _record(
 JOB = _record("time since", "order", "at meter link")
 DETAIL = _record(
     "rank work quantum origin needed quorum",
-    "flag repeats running ended",
-    "caller shared parent fork forks joining peer listed other",
+    "flag repeats running ended turn",
+    "caller shared parent fork forks joining peer listed other left right",
 )
 MARK = _record("since", indices="meter")
 HISTOGRAM = _record(indices="first first_edge end_edge")
 ENTRY = _record("time", indices="job")
 STATE = _record(
     "now until per_day tuned_at",
-    "events limit order size day later credit tuned_events",
+    "events limit order size day later credit tuned_events turns",
     "running head tail spare wanted heaped",
 )
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from qsim.engines.compiled import agenda
+from qsim.engines.compiled import agenda, ranks
 from qsim.engines.compiled.layout import BLOCKED, GO_ON, NEEDS_DRAWS, Machine, inlined
 from qsim.engines.compiled.parts import append, dry, enter, leave, next_draw, pop, wake
 from qsim.plan.steps import SLIVER, Order
@@ -11,32 +11,26 @@ from qsim.plan.steps import SLIVER, Order
 
 @inlined
 def release(m: Machine, resource: Any) -> None:
-    if resource.head:
-        job = pop(m, resource)
-        if resource.ranked and m.details[job].rank <= 0:
+    if not resource.head:
+        resource.free += 1
+    elif not resource.ranked:
+        wake(m, pop(m, resource))
+    else:
+        job = resource.head
+        resource.head = ranks.without_top(m, job)
+        if m.details[job].rank <= 0:
             resource.mark = m.details[job].rank
         wake(m, job)
-    else:
-        resource.free += 1
 
 
 @inlined
 def _join_queue(m: Machine, resource: Any, job: int, front: bool) -> None:
-    """The queue is a list in order of rank, which is walked only when the job belongs in its middle."""
-    rank = m.details[job].rank
-    if not resource.head or (not front and (not resource.ranked or m.details[resource.tail].rank >= rank)):
-        append(m, resource, job)
-        return
-    earlier, later = resource.head, resource.head
-    while resource.ranked and later and (m.details[later].rank > rank or (not front and m.details[later].rank == rank)):
-        earlier, later = later, m.jobs[later].link
-    m.jobs[job].link = later
-    if later == resource.head:
-        resource.head = job
+    if resource.ranked:
+        resource.head = ranks.insert(m, resource.head, job, front)
+    elif front and resource.head:
+        m.jobs[job].link, resource.head = resource.head, job
     else:
-        m.jobs[earlier].link = job
-    if not later:
-        resource.tail = job
+        append(m, resource, job)
 
 
 @inlined

@@ -4,7 +4,7 @@ from typing import Any
 
 from numba import int64
 
-from qsim.engines.compiled import agenda
+from qsim.engines.compiled import agenda, ranks
 from qsim.engines.compiled.layout import BLOCKED, GO_ON, Machine, inlined
 from qsim.engines.compiled.parts import enter
 from qsim.plan.steps import TICK
@@ -28,7 +28,7 @@ def share(m: Machine, job: int, at: int, step: Any, now: float) -> int:
     if detail.listed:
         detail.listed = 0
         m.meters[step.other].total += step.value * (pool.server_time - detail.quantum)
-        pool.working = detail.peer
+        pool.working = ranks.without_top(m, job)
         pool.jobs -= 1
         pool.weights -= step.value
     else:
@@ -42,7 +42,7 @@ def share(m: Machine, job: int, at: int, step: Any, now: float) -> int:
         else:
             pool.speed = m.table[min(step.first + max(int64(m.meters[step.meter].level) - 1, 0), step.last)]
     if pool.working:
-        left = (m.details[pool.working].rank - pool.progress) * pool.weights / (min(pool.jobs, pool.free) * pool.speed)
+        left = (-m.details[pool.working].rank - pool.progress) * pool.weights / (min(pool.jobs, pool.free) * pool.speed)
         agenda.schedule(m, pool.working, now + max(left, now * TICK))
     return outcome
 
@@ -50,14 +50,8 @@ def share(m: Machine, job: int, at: int, step: Any, now: float) -> int:
 @inlined
 def _join(m: Machine, pool: Any, job: int, weight: float) -> None:
     detail = m.details[job]
-    detail.rank, detail.quantum, detail.listed = pool.progress + detail.work / weight, pool.server_time, 1
-    earlier, later = pool.working, pool.working
-    while later and m.details[later].rank <= detail.rank:
-        earlier, later = later, m.details[later].peer
-    detail.peer = later
-    if later == pool.working:
-        pool.working = job
-    else:
-        m.details[earlier].peer = job
+    # The rank is minus the progress at which the job is done.
+    detail.rank, detail.quantum, detail.listed = -(pool.progress + detail.work / weight), pool.server_time, 1
+    pool.working = ranks.insert(m, pool.working, job, False)
     pool.jobs += 1
     pool.weights += weight

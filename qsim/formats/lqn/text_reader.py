@@ -185,6 +185,8 @@ class _Reader:
 
     def _work(self, key: Token, activity: Table, place: Place, value: Any) -> None:
         value = _value(value)
+        if WORK[key] in activity and (earlier := self.document.lines.get((*place, WORK[key]))):
+            warn(f"{self.document.file}:{key.line}: this {WORK[key]} replaces that on line {earlier}; keep one")
         activity[WORK[key]] = bool(value) if key == "f" and isinstance(value, float) else value
         self.document.lines[(*place, WORK[key])] = key.line or 0
 
