@@ -148,7 +148,7 @@ def _doubts(plan: Plan, options: Options, outcome: Outcome) -> list[str]:
 def _starved(result: Result) -> Iterator[str]:
     """A job that is never served breaks Little's law, since only finished visits are averaged."""
     found = {row[:4]: row for row in result.rows if row.kind == "station" and row.job_class == ALL}
-    for place in (key[:3] for key in found if key[3] == "jobs" and result.stopped == "precision"):
+    for place in (key[:3] for key in found if key[3] == "jobs" and result.stopped in ("precision", "budget")):
         jobs, rate, response = (found[(*place, metric)] for metric in ("jobs", "throughput", "response"))
         if 0.9 * (jobs.mean - jobs.half_width) > (rate.mean + rate.half_width) * (response.mean + response.half_width):
             yield f"some jobs at {quote(place[1])} seem never to be served; its waits count only those that were"
