@@ -1,4 +1,5 @@
 import os
+import random
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -6,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import analytic
 import qsim
 import validation
 from benchmarks.measure import EXAMPLES, best, lqsim, lqsim_requests, output_of, peer
@@ -119,6 +121,28 @@ def studies() -> Table:
     return ["cases", "seconds", "ratio"], [(cases, taken, taken / seconds[10_000]) for cases, taken in seconds.items()]
 
 
+@one_core()
+def solvers() -> Table:
+    rng, names = random.Random(1), [f"s{number}" for number in range(100)]
+    classes = {
+        f"c{number}": qsim.JobClass(
+            population=rng.randint(1, 40),
+            think=5,
+            route=names,
+            service={name: rng.uniform(0.001, 0.05) for name in names},
+        )
+        for number in range(50)
+    }
+    large = qsim.Network({name: qsim.Station(rng.choice([1, 1, 2, 4])) for name in names}, classes)
+    cases = (
+        ("two-class example", "reduced", qsim.load(TWO_CLASS)),
+        ("Sockshop, 30 + 30 users", "layers", qsim.load(EXAMPLES / "sockshop.lqn", {"N1": 30, "N2": 30})),
+        ("100 stations, 50 classes", "schweitzer", large),
+    )
+    rows = [(name, method, best(lambda: analytic.solve(model, method))[0]) for name, method, model in cases]  # noqa: B023
+    return ["model", "method", "seconds"], rows
+
+
 def memory() -> Table:
     script = (
         "import qsim, resource, sys;"
@@ -166,7 +190,9 @@ def tree(size: int) -> qsim.Layered:
     return qsim.Layered({task.processor: qsim.Processor() for task in tasks.values()}, tasks)
 
 
-BENCHMARKS = {each.__name__: each for each in (network, layered, precision, population, jobs, memory, start, studies)}
+BENCHMARKS = {
+    each.__name__: each for each in (network, layered, precision, population, jobs, solvers, memory, start, studies)
+}
 
 if __name__ == "__main__":
     if wrong := set(sys.argv[1:]) - set(BENCHMARKS):
