@@ -99,7 +99,7 @@ def _truth(result: Result, key: Key) -> Record:
     truth = {"value": row.mean, "half_width": 0.0 if result.exact else row.half_width, "scale": row.mean}
     if metric == "wait" and any(other[:4] == (*key[:3], "response") for other in result.rows):
         truth["scale"] = result.get(name, "response", job_class, kind=kind).mean
-    if kind == "station" and isinstance(result.model, qsim.Network):
+    if kind == "station" and isinstance(result.model, qsim.Network) and not result.model.stations[name].is_delay:
         truth["traffic_ratio"] = traffic_ratio(result.model, name, result)
         truth["saturation"] = result.get(name, "saturation", kind=kind).mean
         truth["servers"] = result.model.stations[name].servers
