@@ -194,3 +194,10 @@ def test_the_c_section_starts_at_one_and_converges(tmp_path):
     text += "c click 0 -1 -1 R 0 $z -1 C 0 $z = $R * 2 -1"
     values = qsim.sweep(write(tmp_path, text), time=1000, seed=1).table["$z"]
     assert (values[0], values[1], values.iloc[-1]) == pytest.approx((1, 0.7 * 4 + 0.3, 4), abs=2e-3)
+
+
+def test_an_infinite_ps_processor_needs_no_quantum_to_be_converted(tmp_path):
+    source, target = tmp_path / "a.lqn", tmp_path / "b.lqn"
+    source.write_text("P 0 p cpu s i -1 T 0 t users r work -1 cpu -1 E 0 s work 1 -1 -1")
+    qsim.convert(source, target)
+    assert qsim.load(target) == qsim.load(source)

@@ -22,7 +22,7 @@ def reference_set(name: str) -> pd.DataFrame:
     """The 720 cases of `one-class`, `two-class` or `four-class` (think times to 10, seed 1), with their references."""
     name = checks.keyword(name, "reference set", SETS)
     packed = (resources.files("validation") / "data" / f"{name}.csv.gz").read_bytes()
-    return pd.read_csv(io.BytesIO(gzip.decompress(packed)), float_precision="round_trip")
+    return pd.read_csv(io.BytesIO(gzip.decompress(packed)), engine="pyarrow")  # which reads each float exactly
 
 
 def score(name: str, methods: Methods = DEFAULT_METHODS) -> Findings:

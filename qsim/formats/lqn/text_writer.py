@@ -111,7 +111,7 @@ class _Writer:
         options = self._options(
             {key: value for key, value in processor.items() if kind != "i" or key != "cores"}, PROCESSOR_OPTIONS
         )
-        quantum = f" {_value(processor['quantum'])}" if kind == "s" else ""
+        quantum = f" {_value(processor['quantum'])}" if kind == "s" and "quantum" in processor else ""
         return f"p {_name(name)} {kind}{quantum}{options}{self._markers(('processors', name))}"
 
     def _task(self, name: str, task: Table) -> Iterator[str]:
