@@ -136,7 +136,7 @@ def _goal(model: Model, goal: str | None) -> tuple[str, list[Key]]:
     if isinstance(model, qsim.Network):
         chains = model.chains.values()
         goal = goal or ("throughput" if any(chain.population for chain in chains) or _loses(model) else "response")
-        return goal, [("class" if len(each.classes) == 1 else "chain", each.name, each.name, goal) for each in chains]
+        return goal, [(each.kind, each.name, each.name, goal) for each in chains]
     references = [name for name, task in model.tasks.items() if task.is_reference]
     if goal not in (None, usual := "throughput" if references else "response"):
         raise InputError(f"can only be {usual} for this layered model; leave it out", "goal")
@@ -172,7 +172,7 @@ def _guesses(model: Model) -> dict[str, dict[str, float]]:
     """For nested sessions, each layer's score by the three rules."""
     if not (shape := as_sessions(model)) or len(shape[0]) < 2:
         return {}
-    names, sessions, rates = shape[0], np.minimum.accumulate(shape[1]).tolist(), np.array([shape[2]])
+    names, sessions, rates = shape[0], shape[1], np.array([shape[2]])
     scores = rules(sessions, rates, recursion(sessions, rates))
     return {rule: dict(zip(names, score[0].tolist(), strict=True)) for rule, score in scores.items()}
 

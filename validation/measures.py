@@ -34,7 +34,7 @@ def traffic_ratio(network: Network, station: str, result: Result) -> float:
         if not chain.population:
             return busy / network.stations[station].servers  # the limit of T as customers grow many
         customers += chain.population
-        cycles = mean["class" if len(chain.classes) == 1 else "chain", chain.name, chain.name, "throughput"]
+        cycles = mean[chain.kind, chain.name, chain.name, "throughput"]
         for name in chain.classes:
             away += cycles * network.visits.get((None, name), 0.0) * network.classes[name].think.mean
             away += sum(

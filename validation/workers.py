@@ -17,6 +17,7 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 LARGEST_CHUNK = 512
+CHUNK_SECONDS = 0.5
 CONNECT_SECONDS = 10
 
 
@@ -85,6 +86,15 @@ def _cluster(address: str) -> Iterator[Workers]:
             yield Workers(client.get_executor(pure=False), count)
         except (KilledWorker, futures.CancelledError):
             raise InputError("the cluster lost a task; finished work is kept, so run the command again") from None
+
+
+def for_a_while(items: Sequence[Item]) -> Iterator[Item]:
+    """The first items, for about half a second, so that finished work is soon stored. `spread` resends the rest."""
+    deadline = time.monotonic() + CHUNK_SECONDS
+    for item in items:
+        yield item
+        if time.monotonic() > deadline:
+            return
 
 
 def spread(

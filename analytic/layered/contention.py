@@ -8,6 +8,7 @@ import numpy as np
 
 from analytic.amva import queues
 from analytic.amva.populations import Populations
+from analytic.amva.queues import TINY
 from analytic.amva.rules import CONWAY, Rule
 from analytic.layered.flows import Flows
 from analytic.layered.times import Times, Timing
@@ -15,7 +16,6 @@ from analytic.multiserver.cases import Floats
 from analytic.solution import NotApplicable
 
 MOST_PAIRS = 2e6
-TINY = 1e-300
 
 Place = tuple[str, str]  # a station's kind and name
 

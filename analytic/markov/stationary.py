@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import linalg
 
-Floats = NDArray[np.float64]
+from analytic.multiserver.cases import Floats
 
 DIRECT_WORK = 3e9  # states × bandwidth², above which elimination fills in too much to try first
 IMBALANCE = 1e-13

@@ -58,18 +58,21 @@ def by_rule(network: Network, method: str, how: Solver) -> Attempt:
     return Attempt(run, broken=variability_ignored(network, method, [station]))
 
 
+def is_birth_death(network: Network, station: str) -> bool:
+    """Whether a multiserver has one class, with plain exponential service."""
+    [first, *others] = network.classes.values()
+    return first.service[station].is_exponential and not (
+        others or first.after(station).mean or first.think.is_replayed
+    )
+
+
 def simply(network: Network) -> Attempt:
     """The exact solution, if nobody can wait or if there is one class with plain exponential service."""
     station, cases = as_cases(network)
-    [first, *others], plain = network.classes.values(), not cases.second_phase.any()
+    first, plain = next(iter(network.classes.values())), not cases.second_phase.any()
     if network.stations[station].is_delay or (plain and cases.population.sum() <= cases.servers[0]):
         return Attempt(lambda: Solution(rows_for(network, np.zeros(len(network.classes)))), True)
-    if (
-        others
-        or not plain
-        or not first.service[station].is_exponential
-        or first.think.parameters.get("mode") == "replay"
-    ):
+    if not is_birth_death(network, station):
         raise NotApplicable("it is no birth-death process")
     given = int(cases.servers[0]), first.population or 0, first.service[station].mean, first.think.mean
     return Attempt(lambda: Solution(rows_for(network, np.array([birth_death.wait(*given)]))), True)

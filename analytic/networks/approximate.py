@@ -9,7 +9,7 @@ from analytic.multiserver.cases import Floats
 from analytic.multiserver.model import variability_ignored
 from analytic.multiserver.rules import Solver
 from analytic.networks.convolution import throughputs
-from analytic.networks.demands import Demands, not_product_form, refuse
+from analytic.networks.demands import Demands, not_product_form, not_renewal, refuse
 from analytic.networks.means import network_rows
 from analytic.solution import NOT_CONVERGED, Attempt, NotApplicable, Solution
 from qsim.errors import quote
@@ -47,11 +47,7 @@ def _approximate(network: Network, how: Solver, *, linearizer: bool) -> Attempt:
         and np.all(demands.servers == 1)
         and np.all(demands.visits == 1)
     )
-    exact = bool(
-        lone
-        and not any("Poisson" in each or "replays" in each or "second" in each for each in broken)
-        and _once(network)
-    )
+    exact = bool(lone and not any(not_renewal(network)) and not demands.after.any() and _once(network))
     return Attempt(lambda: model.solve(how), exact, () if exact else tuple(broken), work < QUICK_WORK, rule)
 
 

@@ -33,8 +33,5 @@ def _rows(demands: Demands) -> list[Row]:
             "response_lower": chain.population / upper[column] - think,
             "response_upper": chain.population / lower[column] - think,
         }
-        rows += [
-            Row("class" if len(chain.classes) == 1 else "chain", chain.name, chain.name, key, float(value))
-            for key, value in values.items()
-        ]
+        rows += [Row(chain.kind, chain.name, chain.name, key, float(value)) for key, value in values.items()]
     return rows

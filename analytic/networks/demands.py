@@ -8,6 +8,7 @@ from analytic.multiserver.cases import Floats
 from analytic.networks.means import Means
 from analytic.solution import NotApplicable
 from qsim.errors import quote
+from qsim.model.loads import population
 from qsim.model.network import Network
 from qsim.model.stations import Station
 
@@ -51,10 +52,7 @@ class Demands:
         self.service, self.after, square = sums[1:] / np.where(self.visits > 0, self.visits, 1)
         self.hold = self.service + self.after
         self.residual = square / (2 * np.where(self.hold > 0, self.hold, 1))  # what an arrival finds left of a visit
-
-    @property
-    def demand(self) -> Floats:
-        return self.visits * self.hold
+        self.demand = self.visits * self.hold
 
     def means(self, throughput: Floats, wait: Floats, stretch: Floats | None = None) -> Means:
         """Split the chains' waits by class. Where a server is shared, a wait is in proportion to the job's own size."""
@@ -101,9 +99,8 @@ def _features(network: Network) -> Iterator[tuple[str, str]]:
 
 
 def can_wait(network: Network, station: str) -> bool:
-    chains = {network.chain_of[name].name: network.chain_of[name] for name in network.visitors[station]}.values()
     lingers = any(network.classes[name].after(station).mean for name in network.visitors[station])
-    crowd = sum(chain.population or np.inf for chain in chains)
+    crowd = population(network, network.visitors[station])
     return not network.stations[station].is_delay and (lingers or crowd > network.stations[station].servers)
 
 
@@ -133,7 +130,7 @@ def not_renewal(network: Network) -> Iterator[str]:
         if job_class.arrivals and not job_class.arrivals.is_exponential:
             yield f"class {quote(name)} does not arrive as a Poisson process"
         if any(
-            time.parameters.get("mode") == "replay"
+            time.is_replayed
             for time in (job_class.think, *job_class.service.values(), *job_class.second_phase.values())
         ):
             yield f"class {quote(name)} replays a trace, so its times are not independent"

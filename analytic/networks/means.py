@@ -63,9 +63,8 @@ def network_rows(network: Network, means: Means) -> list[Row]:
             away[network.chain_of[name].name] += entries * wait
         add("region", region, sums, None)
     for name, chain in network.chains.items():
-        kind = "class" if len(chain.classes) == 1 else "chain"
         rows += [
-            Row(kind, name, name, "throughput", float(means.throughput[name])),
-            Row(kind, name, name, "response", float(away[name])),
+            Row(chain.kind, name, name, "throughput", float(means.throughput[name])),
+            Row(chain.kind, name, name, "response", float(away[name])),
         ]
     return rows

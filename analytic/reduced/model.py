@@ -1,8 +1,6 @@
 """The reduced chain, applied to a network that is one multiserver."""
 
-import numpy as np
-
-from analytic.multiserver.model import as_cases, rows_for
+from analytic.multiserver.model import as_cases, is_birth_death, rows_for
 from analytic.reduced.method import Multiserver, prepare, waits
 from analytic.solution import Attempt, Solution
 from qsim.model.network import Network
@@ -16,8 +14,6 @@ def reduced(network: Network) -> Attempt:
 
     def run() -> Solution:
         found, solves = waits(plan)
-        return Solution(rows_for(network, np.asarray(found)), solves)
+        return Solution(rows_for(network, found), solves)
 
-    replays = any(each.think.parameters.get("mode") == "replay" for each in classes)
-    plain = times[0][0].is_exponential and not cases.second_phase.any() and not replays
-    return Attempt(run, not plan.lost and (not plan.chains or (plan.is_birth_death and plain)), plan.lost)
+    return Attempt(run, not plan.lost and (not plan.chains or is_birth_death(network, station)), plan.lost)

@@ -20,8 +20,7 @@ MOST_WORK = 1e9
 def _shape(model: Layered) -> tuple[list[str], list[int], list[float]]:
     if not (found := as_sessions(model)):
         raise NotApplicable("for a layered model, it needs a tandem of nested sessions, as qsim.nested_sessions makes")
-    names, counts, rates = found
-    return names, np.minimum.accumulate(counts).tolist(), rates  # no layer can hold more than the one above
+    return found
 
 
 def nested(model: Layered) -> Attempt:

@@ -93,15 +93,14 @@ run_options = stacked(
 
 
 def check_outputs(source: str, output: str | None, *pictures: str | None) -> None:
-    format_of(None, output)
+    if Path(output or "").suffix.lower()[1:] in ("xlsx", "xls", "ods", "parquet", "html", "png", "svg", "pdf"):
+        raise InputError("results are written as .csv, .json or plain text; change the extension", file=output)
     for path in filter(None, (output, *pictures)):
         disk.check_writable(path, source)
 
 
 def format_of(form: str | None, output: str | None) -> str:
     suffix = Path(output or "").suffix.lower()[1:]
-    if not form and suffix in ("xlsx", "xls", "ods", "parquet", "html", "png", "svg", "pdf"):
-        raise InputError("results are written as .csv, .json or plain text; change the extension", file=output)
     return form or (suffix if suffix in FORMATS else "table")
 
 

@@ -12,7 +12,6 @@ from qsim.formats import disk, tables
 from qsim.formats.lqn.document import Document
 from qsim.formats.lqn.spex import Experiment
 from qsim.formats.traces import with_traces
-from qsim.model import limits
 from qsim.model.data import edited, network_data, network_from_data
 from qsim.model.layered.data import layered_data, layered_from_data
 from qsim.model.layered.from_network import as_layered
@@ -95,14 +94,7 @@ def check(path: disk.PathLike, changes: Mapping[str, Any] | None = None) -> Mode
 
 
 def _checked(found: Model | Experiment) -> Model:
-    models = (
-        [found]
-        if not isinstance(found, Experiment)
-        else [
-            found.model_at(point, number)
-            for number, point in zip(range(1, limits.CHECKED_POINTS + 1), found.points(), strict=False)
-        ]
-    )
+    models = list(found.first_models()) if isinstance(found, Experiment) else [found]
     for message in dict.fromkeys(message for model in models for message in model.warnings()):
         warn(message)
     return models[0]

@@ -50,8 +50,8 @@ def run_experiment(experiment: Experiment, solve: Solve, progress: bool = False)
     columns = report_columns(experiment)
     rows: list[tuple[Any, ...]] = []
     results, stopped = [], "solved"
-    for number, point in zip(range(1, limits.CHECKED_POINTS + 1), experiment.points(), strict=False):
-        experiment.model_at(point, number)  # a bad point is found before any time is spent
+    for _ in experiment.first_models():
+        pass  # making them checks them
     with progress_bar("sweeping", progress) as bar:
         try:
             for done, point in enumerate(experiment.points(), 1):

@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -94,8 +95,7 @@ class _Job:
             self.header = known.switch(merged, "spex-header", True)
 
     def run(self) -> int:
-        for number, point in zip(range(1, limits.CHECKED_POINTS + 1), self.experiment.points(), strict=False):
-            model = self.experiment.model_at(point, number)
+        [model] = deque(self.experiment.first_models(), maxlen=1)
         if "no-execute" in self.flags.given:
             for message in model.warnings():
                 warn(message)

@@ -46,6 +46,11 @@ class Chain:
         return "+".join(self.classes)
 
     @property
+    def kind(self) -> str:
+        """Of its rows in a result."""
+        return "class" if len(self.classes) == 1 else "chain"
+
+    @property
     def rate(self) -> float:
         """Of arrivals; 0 if it is closed."""
         return 0.0 if self.population else math.fsum(self.sources.values())

@@ -15,6 +15,12 @@ def groups_of(network: Network, classes: list[str]) -> dict[str, list[str]]:
     return groups | {ALL: classes}
 
 
+def population(network: Network, classes: list[str]) -> float:
+    """The most customers that can be in these classes at once."""
+    chains = {network.chain_of[name].name for name in classes}
+    return sum(network.chains[name].population or math.inf for name in chains)
+
+
 def overloads(network: Network) -> list[str]:
     """A message for each station that open arrivals alone would swamp."""
     unsure = {

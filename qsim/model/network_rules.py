@@ -143,5 +143,5 @@ def doubts(network: "Network") -> Iterator[str]:
         for what, time in times.items():
             if time and time.scv == math.inf:
                 yield f"{title}: {what} has infinite variance, so intervals are meaningless and waits may have no mean"
-            elif time and time.dist == "pareto" and time.parameters["shape"] <= 4:
+            elif time and time.is_heavy_tailed:
                 yield f"{title}: {what} has so heavy a tail that the intervals of waits may be too narrow"

@@ -35,6 +35,15 @@ class Time:
         return self.scv == 1 and self.dist is None
 
     @property
+    def is_replayed(self) -> bool:
+        return self.parameters.get("mode") == "replay"
+
+    @property
+    def is_heavy_tailed(self) -> bool:
+        """Whether its fourth moment is infinite."""
+        return self.dist == "pareto" and self.parameters["shape"] <= 4
+
+    @property
     def tail(self) -> float:
         """Roughly, how many exponential draws one of these is worth in making a run noisy."""
         return max(self.scv, 1.0) if self.scv < math.inf else 100.0

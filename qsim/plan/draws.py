@@ -62,7 +62,7 @@ def _named(time: Time, random: np.random.Generator) -> Callable[[int], Floats]:
         case "phase_type":
             return _in_order(lambda: _phase_type(np.array(given["start"]), np.array(given["rates"]), random))
     values = np.array(given["values"])
-    if given["mode"] == "replay":
+    if time.is_replayed:
         return _in_order(lambda: np.tile(values, 1 + BLOCK // len(values)))
     return lambda size: values[(random.random(size) * len(values)).astype(int)]
 

@@ -5,14 +5,25 @@ from collections.abc import Iterable
 
 from qsim.errors import quote
 from qsim.model.chains import Chain
-from qsim.model.loads import groups_of, overloads
+from qsim.model.loads import groups_of, overloads, population
 from qsim.model.network import ALL, Network
 from qsim.plan.builder import Failure, Plan
-from qsim.plan.extras import Extras, level_measures, time_measures
-from qsim.plan.network_meters import NetworkMeters, Visit, population
-from qsim.plan.sums import CYCLES_EACH, DRAWS, TIME, Congestion, Measure, Quota, Sum, area, count, scaled, total
-
-RARE_LOSS = Congestion(0.0, 1, (), worth=1.0)
+from qsim.plan.extras import Extras, Where, level_measures, time_measures
+from qsim.plan.network_meters import NetworkMeters, Visit
+from qsim.plan.sums import (
+    CYCLES_EACH,
+    DRAWS,
+    RARE_EVENT,
+    TIME,
+    Congestion,
+    Measure,
+    Quota,
+    Sum,
+    area,
+    count,
+    scaled,
+    total,
+)
 
 
 def add_measures(plan: Plan, network: Network, meters: NetworkMeters, extras: Extras) -> None:
@@ -91,15 +102,7 @@ class _Measures:
         )
         self.plan.measures += [
             Measure((*where, "throughput"), served, TIME, served),
-            Measure(
-                (*where, "wait"),
-                waited,
-                served,
-                served if waited else (),
-                bool(waited),
-                (*where, "response"),
-                congestion,
-            ),
+            _wait(where, waited, served, congestion),
             Measure((*where, "response"), total(*waits, *services), served, served),
             Measure((*where, "jobs"), area(*waits, *services), TIME, served),
             Measure((*where, "utilization"), busy, TIME, served, most=spec.servers),
@@ -108,7 +111,7 @@ class _Measures:
         if spec.capacity:
             lost = count(*(self.meters.lost(station, member) for member in members))
             self.plan.measures.append(
-                Measure((*where, "loss_chance"), lost, served + lost, served, congestion=RARE_LOSS, most=1.0)
+                Measure((*where, "loss_chance"), lost, served + lost, served, congestion=RARE_EVENT, most=1.0)
             )
 
     def region(self, region: str) -> None:
@@ -138,15 +141,7 @@ class _Measures:
             congestion = Congestion(gap, population(network, members), full) if waited else None
             self.plan.measures += [
                 Measure((*where, "throughput"), entered, TIME, entered),
-                Measure(
-                    (*where, "wait"),
-                    waited,
-                    entered,
-                    entered if waited else (),
-                    bool(waited),
-                    (*where, "response"),
-                    congestion,
-                ),
+                _wait(where, waited, entered, congestion),
                 Measure((*where, "response"), waited + area(*inside), entered, entered),
                 Measure((*where, "jobs"), area(*waits, *inside), TIME, entered),
                 Measure((*where, "utilization"), area(*inside), TIME, entered, most=spec.capacity or math.inf),
@@ -166,7 +161,7 @@ class _Measures:
         lost = count(*(meters.lost(*place) for place in places if network.stations[str(place[0])].capacity))
         done, where = (
             started + scaled(lost, -1),
-            ("class" if len(chain.classes) == 1 else "chain", chain.name, chain.name),
+            (chain.kind, chain.name, chain.name),
         )
         plan.measures += [
             Measure((*where, "throughput"), done, TIME, started, stop=True),
@@ -174,7 +169,7 @@ class _Measures:
         ]
         if lost:
             plan.measures.append(
-                Measure((*where, "loss_chance"), lost, started, started, congestion=RARE_LOSS, most=1.0)
+                Measure((*where, "loss_chance"), lost, started, started, congestion=RARE_EVENT, most=1.0)
             )
         tail = max((network.classes[name].arrivals or network.classes[name].think).tail for name in chain.classes)
         least = max(CYCLES_EACH * chain.population * max(1.0, tail / 4), DRAWS * (1 if chain.population else tail))
@@ -194,6 +189,12 @@ class _Measures:
         )
         cycle = sum(mean * times for mean, times in zip(means, chain.visits.values(), strict=True))
         plan.pace += (chain.rate or chain.population / cycle) * (sum(chain.visits.values()) - 1)
+
+
+def _wait(where: Where, waited: Sum, visits: Sum, congestion: Congestion | None) -> Measure:
+    """Where nobody can wait, `waited` is empty, and a run does not stop on it."""
+    seen, floor = visits if waited else (), (*where, "response")
+    return Measure((*where, "wait"), waited, visits, seen, bool(waited), floor, congestion)
 
 
 def _gap(network: Network, station: str) -> float:

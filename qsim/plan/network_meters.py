@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
+from qsim.model.loads import population
 from qsim.model.network import Network
 from qsim.model.stations import PREEMPTIVE
 from qsim.plan.builder import Builder
@@ -113,9 +114,3 @@ class NetworkMeters:
             any(each.service[station].mean for each in visitors)
             and self.crowd(station) > self._network.stations[station].servers
         )
-
-
-def population(network: Network, classes: list[str]) -> float:
-    """The most customers that can be in these classes at once."""
-    chains = {network.chain_of[name].name for name in classes}
-    return sum(network.chains[name].population or math.inf for name in chains)

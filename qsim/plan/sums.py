@@ -55,6 +55,9 @@ class Congestion:
     worth: float | None = None  # what each job held up adds to the measure's top; by default, the gap
 
 
+RARE_EVENT = Congestion(0.0, 1, (), worth=1.0)  # for the chance of something that happens to one job at a time
+
+
 @dataclass(frozen=True)
 class Percentile:
     share: float

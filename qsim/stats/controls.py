@@ -49,7 +49,7 @@ def controls_of(plan: Plan) -> list[Control]:
 
 def _is_tame(time: Time) -> bool:
     """A replayed trace is not luck, and sums with a heavy tail never come near the normal."""
-    return time.parameters.get("mode") != "replay" and not (time.dist == "pareto" and time.parameters["shape"] <= 4)
+    return not (time.is_replayed or time.is_heavy_tailed)
 
 
 def condense(luck: Floats, targets: Floats, groups: int) -> Floats:

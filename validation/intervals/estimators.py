@@ -19,11 +19,11 @@ from qsim.stats.analysis import Analyst
 from qsim.stats.options import Options, select
 from qsim.stats.run import Outcome, Run
 from qsim.stats.slices import measured_once
+from validation.workers import for_a_while
 
 ESTIMATORS = ("default", "batch-means", "overlapping", "replications", "naive")
 REPLICATIONS = 10
 LAGS = 10
-CHUNK_SECONDS = 0.5
 
 
 class Design(NamedTuple):
@@ -51,14 +51,7 @@ class Trial(NamedTuple):
 
 
 def run_trials(wanted: Sequence[Options], design: Design) -> list[Trial]:
-    """Do trials for about half a second. The caller resends the rest."""
-    deadline = time.monotonic() + CHUNK_SECONDS
-    trials = []
-    for options in wanted:
-        trials.append(_trial(design, options))
-        if time.monotonic() > deadline:
-            break
-    return trials
+    return [_trial(design, options) for options in for_a_while(wanted)]
 
 
 class _Measured:

@@ -18,11 +18,10 @@ from qsim.plan.sums import Key
 from qsim.results import Result
 from validation.measures import traffic_ratio
 from validation.studies.study import case_seed
+from validation.workers import for_a_while
 
 Method = str | Callable[[Model], Any]
 Record = dict[str, Any]
-
-CHUNK_SECONDS = 0.5
 
 
 class Settings(NamedTuple):
@@ -48,18 +47,14 @@ class Done(NamedTuple):
 
 
 def work_on(tasks: Sequence[Task], settings: Settings) -> list[Done]:
-    """Do tasks for about half a second, so that finished work is soon stored. The caller resends the rest."""
     done = []
-    deadline = time.monotonic() + CHUNK_SECONDS
     with quietly():
-        for task in tasks:
+        for task in for_a_while(tasks):
             model = model_from_data(json.loads(task.model))
             seed = case_seed(settings.seed, task.model)
             found = reference(model, seed, settings) if task.needs_reference else None
             answers = {name: answer(model, settings.methods[name], settings.keys) for name in task.methods}
             done.append(Done(task.case, found, answers))
-            if time.monotonic() > deadline:
-                break
     return done
 
 

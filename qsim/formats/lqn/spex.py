@@ -99,6 +99,11 @@ class Experiment:
         """The loops' values, with the first loop outermost."""
         return (dict(zip(self.loops, values, strict=True)) for values in itertools.product(*self.loops.values()))
 
+    def first_models(self) -> Iterator[Layered]:
+        """Enough of them for a bad point to be found before any time is spent."""
+        for number, point in enumerate(itertools.islice(self.points(), limits.CHECKED_POINTS), 1):
+            yield self.model_at(point, number)
+
     def values(self, point: Mapping[str, Any], number: int, rng: random.Random) -> dict[str, Any]:
         """Every variable before a solve. Those in `point` are taken as they are."""
         pragmas = self.document.data["pragmas"]

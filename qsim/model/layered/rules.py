@@ -95,15 +95,19 @@ def _requests(model: "Layered") -> None:
     callees_first(model)
 
 
+def _waited_for(model: "Layered") -> dict[str, list[str]]:
+    return {name: [link.target for link in links if link.kind != "async"] for name, links in model.links.items()}
+
+
 def callees_first(model: "Layered") -> list[str]:
     """The entries, each after those that it waits for. Requests may be forwarded in a ring, but not called in one."""
-    waits = {name: [link.target for link in links if link.kind != "async"] for name, links in model.links.items()}
+    whole = _waited_for(model)
+    waits = dict(whole)
     while True:
         try:
             return list(graphlib.TopologicalSorter(waits).static_order())
         except graphlib.CycleError as error:
             ring = error.args[1][::-1]
-        whole = {name: [link.target for link in links if link.kind != "async"] for name, links in model.links.items()}
         members = {name for name in reachable(ring, whole) if ring[0] in reachable([name], whole)}
         for name in [name for name in model.owner if name in members]:
             for link in model.links[name]:
@@ -172,7 +176,7 @@ def _progress(model: "Layered") -> None:
         if not math.isfinite(times[name][1]) or times[name][1] > checks.LARGEST:
             raise InputError("takes longer than any clock can hold; lower its calls or demands", *model.place(name))
     lingering = {name for name in model.owner if times[name][1] and model.task_of(name).size < math.inf}
-    waits = {name: [link.target for link in links if link.kind != "async"] for name, links in model.links.items()}
+    waits = _waited_for(model)
     for name, task in model.tasks.items():
         if task.is_reference and not task.think and not any(times[entry][1] for entry in task.entries):  # noqa: SIM102
             if not lingering & set(reachable(task.entries, waits)):

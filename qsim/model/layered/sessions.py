@@ -35,7 +35,8 @@ def as_sessions(model: Any) -> tuple[list[str], list[int], list[float]] | None:
     """The tasks, sessions and rates of a model that has that shape, whatever its names."""
     if not isinstance(model, Layered) or len(model.sources) != 1 or len(model.owner) != len(model.tasks):
         return None
-    names, counts, rates = [], [], []
+    names, rates = [], []
+    counts: list[int] = []
     entry: str | None = model.sources[0]
     while entry:
         task, spec = model.task_of(entry), model.entry(entry)
@@ -49,7 +50,7 @@ def as_sessions(model: Any) -> tuple[list[str], list[int], list[float]] | None:
         if not (simple and plain and onward and exponential):
             return None
         names.append(model.owner[entry])
-        counts.append(int(task.size))
+        counts.append(min([int(task.size), *counts]))  # no layer can hold more than the one above
         rates.append(1 / (work.think or work.demand / host.speed))
         entry = work.calls[0].entry if work.calls else None
     return (names, counts, rates) if len(names) == len(model.tasks) else None

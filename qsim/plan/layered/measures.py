@@ -14,6 +14,7 @@ from qsim.plan.layered.sites import Route, Sites
 from qsim.plan.sums import (
     CYCLES_EACH,
     DRAWS,
+    RARE_EVENT,
     TIME,
     Congestion,
     Measure,
@@ -144,7 +145,7 @@ class _Measures:
         for metric, low, high in [*wanted, *([("exceed_chance", limit * NUDGE, math.inf)] if limit else [])]:
             inside = range(0 if low == -math.inf else bisect_left(edges, low) + 1, bisect_left(edges, high) + 1)
             hits = count(*(self.plan.histograms[span].first + at for span in spans for at in inside))
-            self.add(kind, name, metric, hits, runs, runs, most=1.0, congestion=Congestion(0.0, 1, (), worth=1.0))
+            self.add(kind, name, metric, hits, runs, runs, most=1.0, congestion=RARE_EVENT)
 
     def join(self, name: str, bins: Bins | None) -> None:
         spans, meetings = self.meters("join", name), self.meters("meeting", name)
@@ -214,7 +215,7 @@ class _Measures:
                 sent + lost,
                 sent,
                 most=1.0,
-                congestion=Congestion(0.0, 1, (), worth=1.0),
+                congestion=RARE_EVENT,
             )
         if route.kind == "sync":
             calls = self.meters("call", name)
