@@ -27,3 +27,9 @@ class Engine(Protocol):
 
     def sums(self) -> Floats:
         """The meters, a row each. The array is only valid until the next `advance`."""
+
+    def weighted(self) -> tuple[Floats, Floats]:
+        """The weighted sums, by surprise, queue and weight, and the weights at the time that has been reached."""
+
+    def stop_weighing(self) -> None:
+        """Leave the weighted sums as they are from now on, and save the time that they cost."""

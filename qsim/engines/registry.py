@@ -4,23 +4,24 @@ from collections.abc import Callable
 
 from qsim.engines.protocol import Engine
 from qsim.plan.builder import Plan
+from qsim.plan.weighting import UNWEIGHTED, Weighting
 
 
-def _compiled(plan: Plan, seed: int) -> Engine:
+def _compiled(plan: Plan, seed: int, weighting: Weighting) -> Engine:
     from qsim.engines.compiled.engine import CompiledEngine
 
-    return CompiledEngine(plan, seed)
+    return CompiledEngine(plan, seed, weighting)
 
 
-def _simpy(plan: Plan, seed: int) -> Engine:
+def _simpy(plan: Plan, seed: int, weighting: Weighting) -> Engine:
     from qsim.engines.readable.engine import SimpyEngine
 
-    return SimpyEngine(plan, seed)
+    return SimpyEngine(plan, seed, weighting)
 
 
-_MAKERS: dict[str, Callable[[Plan, int], Engine]] = {"compiled": _compiled, "simpy": _simpy}
+_MAKERS: dict[str, Callable[[Plan, int, Weighting], Engine]] = {"compiled": _compiled, "simpy": _simpy}
 ENGINES = tuple(_MAKERS)
 
 
-def make_engine(name: str, plan: Plan, seed: int) -> Engine:
-    return _MAKERS[name](plan, seed)
+def make_engine(name: str, plan: Plan, seed: int, weighting: Weighting = UNWEIGHTED) -> Engine:
+    return _MAKERS[name](plan, seed, weighting)

@@ -10,6 +10,7 @@ from qsim.model import limits
 from qsim.model.distributions.times import Time
 from qsim.plan.conditions import Condition
 from qsim.plan.measures import CLOCK, NOWHERE, Measure, MinimumSample, Sum
+from qsim.plan.queues import Queue
 from qsim.plan.steps import SLOTS, Branch, Choose, Fail, Hold, Step, When
 from qsim.stopped import Failure, Stopped
 
@@ -58,6 +59,7 @@ class Plan:
     levels: dict[int, float] = field(default_factory=lambda: {CLOCK: 1.0})  # of the meters that do not start at 0
     starts: list[tuple[int, int]] = field(default_factory=list)  # (first step, number of jobs) at time 0
     measures: list[Measure] = field(default_factory=list)
+    queues: list[Queue] = field(default_factory=list)
     series: list[tuple[str, str, Sum]] = field(default_factory=list)  # (name, metric, a time integral)
     minimum_samples: list[MinimumSample] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # warnings for the result

@@ -34,6 +34,10 @@ def area(*meters: int) -> Sum:
     return _column(AREA, meters)
 
 
+def level(*meters: int) -> Sum:
+    return _column(LEVEL, meters)
+
+
 def scaled(terms: Sum, factor: float) -> Sum:
     return tuple((index, weight * factor) for index, weight in terms if factor)
 
@@ -75,6 +79,15 @@ class Percentile:
 
 
 @dataclass(frozen=True)
+class Stake:
+    """A client whose response, which is its `jobs` over its `throughput`, includes a time so many `times`."""
+
+    jobs: Key
+    throughput: Key
+    times: float
+
+
+@dataclass(frozen=True)
 class Measure:
     """One row of the result: `numerator / denominator`."""
 
@@ -88,8 +101,9 @@ class Measure:
     maximum: float = float("inf")
     about: Sum = ()  # for a variance, whose numerator is a sum of squares: the sum of the values
     percentile: Percentile | None = None  # for a percentile; the ratio is then the mean
-    least: float = 0.0  # by default, a run must reach the precision only relative to at least this
     bursts: Bursts | None = None  # for a loss chance
+    least: float = 0.0  # by default, a run must reach the precision only relative to at least this
+    stakes: tuple[Stake, ...] = ()  # and only relative to the least of these responses, for each time that it counts
 
 
 SMALL_LOSS = 0.01

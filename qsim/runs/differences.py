@@ -25,6 +25,7 @@ from qsim.runs.simulation import simulate
 from qsim.runs.slices import measured_once
 from qsim.stats import batch_means
 from qsim.stats.ledger import Ledger
+from qsim.stats.sizes import Sizes
 from qsim.stopped import GOOD_ENDINGS, Stopped
 
 if TYPE_CHECKING:
@@ -130,9 +131,9 @@ class _Side:
     """One model's replications."""
 
     def __init__(self, model: Model, named: bool) -> None:
-        self._named = named  # whether the caller chose the results to stop on
         self.plan = lower(model)
-        self.ledger = Ledger(self.plan, use_controls=False)
+        self.ledger = Ledger(self.plan)
+        self._sizes = Sizes(self.plan.measures, named)
         self.position = {measure.key: index for index, measure in enumerate(self.plan.measures)}
         self.rows: list[Floats] = []
 
@@ -140,8 +141,9 @@ class _Side:
         """Means, residuals, the allowance for what has not been seen, and what precision is relative to."""
         rows, chosen = np.array(self.rows[:pairs]), [self.position[key] for key in keys]
         mean, residuals = batch_means.ratio(*self.ledger.ratios(rows))
-        mean, unseen = self.ledger.complete(mean, np.zeros_like(mean), rows, confidence)
-        size = self.ledger.sizes(mean, self._named)
+        mean, totals = np.clip(mean, 0, self.ledger.maximum), rows.sum(axis=0)
+        _, unseen = self.ledger.finished(mean, self.ledger.rarity(mean, totals, confidence), totals)
+        size = self._sizes.needed(mean)
         return mean[chosen], residuals[:, chosen], unseen[chosen], size[chosen]
 
 

@@ -182,11 +182,13 @@ def _doubts(plan: Plan, options: Options, outcome: Outcome) -> list[str]:
         reached = f"±{analysis.precision:.2%}" if analysis.precision < LARGEST_SHOWN else "no precision"
         _, name, job_class, metric = analysis.worst
         doubts.append(f"{name}.{job_class}.{metric} reached {reached}, not ±{options.precision * 100:g}%")
+    if outcome.stopped != Stopped.PRECISION:
+        doubts += analysis.widened
     if analysis.short:
         doubts.append(f"the run is too short for its intervals to be trusted: {analysis.short}")
     elif not outcome.settled:
         doubts.append("the model had not settled when the warm-up ended, so the means may be biased; run longer")
-    elif not analysis.uncorrelated:
+    elif not analysis.uncorrelated and analysis.sample_growth <= 1:
         doubts.append("the batches are correlated, so the intervals may be too narrow; run longer")
     shortest = min((stream.time.mean for stream in plan.streams if stream.time and stream.time.mean), default=math.inf)
     if math.ulp(outcome.warmup + outcome.time) > shortest * CLOCK_RESOLUTION:

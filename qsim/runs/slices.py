@@ -1,6 +1,5 @@
 """A run, recorded as a bounded number of equal slices of time. Batches are made from slices afterwards."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from qsim.engines.protocol import Engine
 from qsim.numerics import Floats
 from qsim.stats.columns import Columns
+from qsim.stats.recorder import Recorder, Snapshots
 
 SCRATCH = 2**20  # floats held before they are reduced to columns
 MOST_HELD = 64  # slices, however small
@@ -16,15 +16,15 @@ MOST_HELD = 64  # slices, however small
 class Slices:
     """Holds each slice's own sums, so that a large model's can be read without a copy."""
 
-    def __init__(self, engine: Engine, columns: Columns, *, origin: float, width: float, room: int, budget: int):
+    def __init__(self, engine: Engine, recorder: Recorder, *, origin: float, width: float, room: int, budget: int):
         self.engine = engine
         self._origin = origin
         self.width = width
-        self._columns = columns
+        self._recorder = recorder
         self._budget = budget
-        self._rows = np.zeros((room, len(columns)))
+        self._rows = np.zeros((room, len(recorder)))
         self._filled = 0  # the boundaries that have been reached
-        self._total = np.zeros(len(columns))  # the running sums at the last of them
+        self._total = np.zeros(len(recorder))  # the running sums at the last of them
 
     def __len__(self) -> int:
         return max(self._filled - 1, 0)
@@ -45,20 +45,24 @@ class Slices:
 
     def extend(self, slices: int, tick: Callable[[], None]) -> bool:
         """Run until there are this many slices, calling `tick` often. False means that the budget ran out."""
-        shape = self.engine.sums().shape
-        scratch = np.empty((min(max(SCRATCH // math.prod(shape), 1), MOST_HELD), *shape))
+        engine = self.engine
+        held = min(max(SCRATCH // engine.sums().size, 1), MOST_HELD)
+        meters, weighted, weights = (np.empty((held, *each.shape)) for each in (engine.sums(), *engine.weighted()))
         while self._filled <= slices:
-            times = self._origin + self.width * np.arange(self._filled, min(slices + 1, self._filled + len(scratch)))
+            times = self._origin + self.width * np.arange(self._filled, min(slices + 1, self._filled + held))
             taken = 0
             try:
                 for time in times.tolist():
                     if not self._reach(time, tick):
                         return False
-                    scratch[taken] = self.engine.sums()
+                    meters[taken] = engine.sums()
+                    if weights.size:
+                        weighted[taken], weights[taken] = engine.weighted()
                     taken += 1
             finally:  # keep what there is after Ctrl-C, too
                 if taken:
-                    self._record(self._columns.read(scratch[:taken], times[:taken]))
+                    snapshots = Snapshots(meters[:taken], weighted[:taken], weights[:taken])
+                    self._record(self._recorder.read(snapshots, times[:taken], self._total))
         return True
 
     def _record(self, totals: Floats) -> None:
@@ -80,5 +84,5 @@ class Slices:
 
 def measured_once(engine: Engine, columns: Columns, warmup: float, time: float, budget: int) -> Floats | None:
     """The sums of one replication, or None if the budget ran out."""
-    slices = Slices(engine, columns, origin=warmup, width=time, room=1, budget=budget)
+    slices = Slices(engine, Recorder(columns), origin=warmup, width=time, room=1, budget=budget)
     return slices.sums()[0] if slices.extend(1, lambda: None) else None

@@ -9,13 +9,16 @@ import numpy as np
 
 from qsim.engines.registry import make_engine
 from qsim.numerics import Floats, derive_seed
+from qsim.plan.weighting import UNWEIGHTED
 from qsim.runs.failures import GROWN_AT_END, GROWN_MIDWAY, engine_failure, growing_queue
 from qsim.runs.options import Options
+from qsim.runs.pilot import choose_weighting
 from qsim.runs.replications import Streams
 from qsim.runs.sizes import check_run
 from qsim.runs.slices import Slices
 from qsim.stats.analysis import BATCHES, Analysis, Analyst
 from qsim.stats.batch_means import FINER
+from qsim.stats.sizes import shares
 from qsim.stats.warmup import ALWAYS, transient, warmup_slices
 from qsim.stopped import Failure, Stopped
 
@@ -27,8 +30,14 @@ UNSETTLED_GROWTH = 2.0
 MANY_BATCHES = BATCHES[:2]
 # Few looks, far apart, give a run few chances to stop on an interval that is narrow by luck.
 LEAST_GROWTH, MOST_GROWTH, MARGIN = 1.25, 8.0, 1.1
+TRIAL_EVENTS = 1_000_000
+LEAST_GAIN = 1.5  # in variance; an event takes about this much longer with weights, and their gain grows with the run
+HOPEFUL_GROWTH = 3.0  # while a run is too short for its weighted controls, which may yet make it precise at a stroke
+REFINEMENTS = (1, 2, 4, 8)
+SLICES_A_CANDIDATE, EVENTS_A_SLICE, MOST_REFINED_SUMS = 12, 2000, 2**20
 REPORT_SECONDS = 0.25
-SMALL_LOSS_EVENTS = 100_000_000  # the most that is spent on loss chances that need not reach the precision
+# The most that is spent on results that need not reach their own precision: small loss chances, and any others.
+SMALL_LOSS_EVENTS, MINOR_EVENTS = 100_000_000, 10_000_000
 
 # Called with the share of the work that seems done, the events so far, and the precision so far.
 Progress = Callable[[float, int, float], None]
@@ -57,34 +66,43 @@ class Run:
         self._reported = time.monotonic()
         finest = FINER * BATCHES[0]
         batches = options.batches or BATCHES[0]
+        self._wanted = max(finest, 2 * batches) if options.time is None else batches * math.ceil(finest / batches)
+        check_run(analyst.plan.population, len(analyst.recorder), 2 * self._wanted, options.jobs)
+        weighting = choose_weighting(analyst, options)
+        if weighting:
+            analyst.expect(weighting)
+        self._weighing = self._on_trial = weighting is not None  # on trial until it is known whether the weights pay
         if options.time is None:
-            self._wanted = max(finest, 2 * batches)
-            width = (
-                min(FIRST_VISITS, options.max_events / FIRST_LOOKS_IN_BUDGET)
-                / options.jobs
-                / analyst.plan.pace
-                / self._wanted
-            )
+            visits = min(FIRST_VISITS, options.max_events / FIRST_LOOKS_IN_BUDGET)
+            width = visits / options.jobs / analyst.plan.pace / self._wanted
+            room = 2 * self._wanted * self._refinement(math.inf)
         else:
-            self._wanted = batches * math.ceil(finest / batches)
-            width = options.time / options.jobs / self._wanted
-        check_run(analyst.plan.population, len(analyst.ledger.columns), 2 * self._wanted, options.jobs)
+            self._wanted *= self._refinement(options.time * analyst.plan.pace)
+            width, room = options.time / options.jobs / self._wanted, 2 * self._wanted
         self._dropped = 0  # in a run of fixed time, the warm-up's slices
         self._origin = options.warmup or 0.0
         seeds = [options.seed, *(derive_seed(options.seed, "stream", number) for number in range(1, options.jobs))]
         self.slices = Streams(
             [
                 Slices(
-                    make_engine(options.engine, analyst.plan, seed),
-                    analyst.ledger.columns,
+                    make_engine(options.engine, analyst.plan, seed, weighting or UNWEIGHTED),
+                    analyst.recorder,
                     origin=self._origin,
                     width=width,
-                    room=2 * self._wanted,
+                    room=room,
                     budget=max(options.max_events // options.jobs, 1),
                 )
                 for seed in seeds
             ]
         )
+
+    def _refinement(self, events: float) -> int:
+        """How many times more slices than usual a run of so many events is to have, for fitting many controls."""
+        weighted, columns = self.analyst.weighted, len(self.analyst.recorder) * self.options.jobs
+        if not self._weighing or not weighted or self.analyst.plan.series:
+            return 1
+        most = min(SLICES_A_CANDIDATE * len(weighted), events / EVENTS_A_SLICE, MOST_REFINED_SUMS / columns)
+        return max(factor for factor in REFINEMENTS if factor == 1 or factor * self._wanted <= most)
 
     def finish(self) -> Outcome:
         try:
@@ -104,11 +122,13 @@ class Run:
         count: float = self._wanted
         while self.slices.extend(math.ceil(count), self._tick):
             outcome = self._outcome(Stopped.PRECISION)
-            growth = max(self._growth(outcome), self._growth_for_small_losses(outcome))
+            growth = max(self._growth(outcome), self._growth_for_minor_results(outcome))
             if growth <= 1 or self._failure(outcome, GROWN_MIDWAY):
                 return outcome
+            self._review_weights(outcome)
             count = len(self.slices) * min(max(growth * MARGIN, LEAST_GROWTH), MOST_GROWTH)
-            while count > 2 * self._wanted:
+            room = 2 * self._wanted * self._refinement(outcome.events * count / len(self.slices))
+            while count > room:
                 self.slices.widen()
                 count /= 2
             if self.slices.width > WIDEST_SLICE:
@@ -116,28 +136,47 @@ class Run:
         last = self._outcome(Stopped.PRECISION)
         return last if self._growth(last) <= 1 else self._outcome(Stopped.BUDGET)
 
+    def _review_weights(self, outcome: Outcome) -> None:
+        """Once the run is long enough to tell, stop weighting the controls unless that pays for its cost."""
+        if not self._on_trial or outcome.events < TRIAL_EVENTS or not outcome.analysis.uncorrelated:
+            return
+        self._on_trial = False
+        weighted = outcome.analysis
+        unweighted = self.analyst.analyse(outcome.slices[outcome.dropped :], [weighted.batches], weighted=False)
+        widest, typical = self.analyst.narrowing(weighted, unweighted)
+        # Only the widest interval decides how long a run to a precision takes.
+        if (widest if self.options.time is None else min(widest, typical)) ** 2 * LEAST_GAIN > 1:
+            self._weighing = False
+            for run in self.slices.runs:
+                run.engine.stop_weighing()
+
     def _growth(self, outcome: Outcome) -> float:
         """How many times longer the run should be; at most 1 if it may stop."""
         analysis = outcome.analysis
         shortfall = min(analysis.precision / self._precision, MOST_SHORTFALL) ** 2
+        if self._on_trial and not analysis.controls:
+            shortfall = min(shortfall, HOPEFUL_GROWTH)
         return max(
             shortfall, analysis.sample_growth, 1.0 if outcome.settled and analysis.uncorrelated else UNSETTLED_GROWTH
         )
 
-    def _growth_for_small_losses(self, outcome: Outcome) -> float:
-        """A small loss chance is pursued while the top of its interval would put the precision within reach."""
-        mean, width = self.analyst.small_losses(outcome.analysis)
-        room = min(SMALL_LOSS_EVENTS, self.options.max_events / 2) / max(outcome.events, 1)
-        wanted = self._precision
-        hopeful = width <= wanted * math.sqrt(room) * (mean + width)
-        with np.errstate(divide="ignore"):
-            growth = (width[hopeful] / mean[hopeful] / wanted) ** 2
-        return min(growth.max(initial=1.0), room)
+    def _growth_for_minor_results(self, outcome: Outcome) -> float:
+        """Each is pursued while the top of its interval would put its own precision within reach."""
+        sizes, chosen, mean = self.analyst.sizes, self.analyst.stop_on, outcome.analysis.mean
+        chosen = chosen[sizes.own(mean)[chosen] < sizes.needed(mean)[chosen]]
+        size, width = sizes.own(mean)[chosen], outcome.analysis.half_width[chosen]
+        events = np.where(sizes.is_loss[chosen], SMALL_LOSS_EVENTS, MINOR_EVENTS)
+        room = np.minimum(events, self.options.max_events / 2) / max(outcome.events, 1)
+        hopeful = np.isfinite(width) & (width <= self._precision * np.sqrt(room) * (size + width))
+        return float(np.minimum((shares(width, size) / self._precision) ** 2, room)[hopeful].max(initial=1.0))
 
     def _for_time(self) -> Outcome:
         """Measure exactly the time asked for. An automatic warm-up runs on top of it, and may be as long again."""
         if self.options.warmup is None:
             self._dropped = self._wanted // ALWAYS
+        trial = max(self._wanted // 4, FINER * BATCHES[0] // 2)
+        if self._on_trial and self.slices.extend(trial, self._tick) and self.slices.events >= TRIAL_EVENTS:
+            self._review_weights(self._outcome(Stopped.BUDGET))
         while self.slices.extend(self._dropped + self._wanted, self._tick):
             needed = min(self._needed(), self._wanted)
             if needed <= self._dropped:
@@ -160,7 +199,7 @@ class Run:
         counts = (options.batches,) if options.batches else MANY_BATCHES if stopped == Stopped.PRECISION else BATCHES
         measured = (len(sums) - dropped) * self.slices.width * options.jobs
         return Outcome(
-            analysis=self.analyst.analyse(sums[dropped:], counts),
+            analysis=self.analyst.analyse(sums[dropped:], counts, weighted=self._weighing),
             stopped=stopped,
             settled=settled,
             warmup=self._origin + dropped * self.slices.width,

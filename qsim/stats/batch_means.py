@@ -1,17 +1,44 @@
 """Batch means for ratios."""
 
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from qsim.numerics import Floats
 
 FINER = 4  # correlation is tested on batches this many times shorter than those used, where it is easier to see
 FALSE_ALARM = 0.02
+EPISODE_SKEW = 3.0
+FEW_SUMS = 50_000
+
+
+class Estimates(NamedTuple):
+    mean: Floats
+    half_width: Floats
+
+
+def boundaries(rows: int, groups: int) -> NDArray[np.intp]:
+    """Where each of so many groups of nearly equal size begins, and where the last ends."""
+    return np.arange(groups + 1) * rows // groups
 
 
 def group(rows: Floats, groups: int) -> Floats:
     """Sum consecutive rows into groups of nearly equal size."""
-    return np.add.reduceat(rows, np.arange(groups) * len(rows) // groups, axis=0)
+    edges = boundaries(len(rows), groups)
+    if groups == len(rows):
+        return rows.copy()
+    if rows.size < FEW_SUMS:
+        return np.add.reduceat(rows, edges[:-1], axis=0)
+    return np.array([rows[first:end].sum(axis=0) for first, end in pairwise(edges.tolist())])  # far quicker
+
+
+def within(rows: Floats, groups: int) -> Floats:
+    """Each row less its group's mean."""
+    sizes = np.diff(boundaries(len(rows), groups))
+    return rows - np.repeat(group(rows, groups) / sizes[:, None], sizes, axis=0)
 
 
 def ratio(numerator: Floats, denominator: Floats) -> tuple[Floats, Floats]:
@@ -33,6 +60,15 @@ def half_width(residuals: Floats, confidence: float) -> Floats:
     return student(confidence, batches - 1) * np.sqrt((residuals**2).sum(axis=0) / (batches - 1) / batches)
 
 
+def interval(numerator: Floats, denominator: Floats, batches: int, confidence: float) -> Estimates:
+    """The first rows are the batches. Any after them are what something unseen would add, and count only as noise."""
+    mean, residuals = ratio(numerator[:batches], denominator[:batches])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        unseen = (numerator[batches:] - mean * denominator[batches:]) / denominator[:batches].sum(axis=0)
+    extra = special.ndtri((1 + confidence) / 2) * np.linalg.norm(unseen, axis=0)
+    return Estimates(mean, np.hypot(half_width(residuals, confidence), extra))
+
+
 def autocorrelation(residuals: Floats, lag: int = 1) -> Floats:
     squares = (residuals**2).sum(axis=0)
     return (residuals[lag:] * residuals[:-lag]).sum(axis=0) / np.where(squares > 0, squares, np.inf)
@@ -51,11 +87,10 @@ def uncorrelated(numerator: Floats, denominator: Floats, batches: int) -> bool:
     return bool(np.all(autocorrelation(residuals[:, varies]) + 1 / groups < critical))
 
 
-def widened_for_rarity(width: Floats, episode: Floats, confidence: float) -> Floats:
-    """A half-width that also covers episodes of congestion too rare to have been seen often.
+def skew_allowance(width: Floats, room: Floats) -> Floats:
+    """What to add to a half-width, in squares, if it is not small beside the `room` from the mean to its nearest bound.
 
-    One episode adds c = `episode` to the estimate. Episodes are nearly Poisson, so a true mean U has variance U c, and
-    the upper limit solves (U − estimate)² = z² U c. With none seen it is z² episodes, as in the "rule of three".
+    A sum of a few episodes of unequal size has a skewness of about four times its relative error.
     """
-    shift = special.ndtri((1 + confidence) / 2) ** 2 * episode / 2
-    return shift + np.hypot(width, shift)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(room > 0, EPISODE_SKEW * width * np.minimum(width / room, 1), 0.0)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsim.numerics import Floats
-from qsim.plan.measures import AREA, LAST, LEVEL, Sum
+from qsim.plan.measures import Sum
+from qsim.stats.recorder import Snapshots
 
 Indices = NDArray[np.intp]
 
@@ -30,8 +31,6 @@ class Columns:
         index, weight = zip(*(term for terms in padded for term in terms), strict=True)
         return np.array(index), np.array(weight), np.cumsum([0] + [len(terms) for terms in padded[:-1]])
 
-    def read(self, meters: Floats, times: Floats) -> Floats:
-        """A row for each copy of the meters, taken at the given times. The copies are changed."""
+    def read(self, snapshots: Snapshots, before: Floats) -> Floats:
         index, weight, starts = self._terms
-        meters[:, :, AREA] += meters[:, :, LEVEL] * (times[:, None] - meters[:, :, LAST])
-        return np.add.reduceat(meters.reshape(len(times), -1)[:, index] * weight, starts, axis=1)
+        return np.add.reduceat(snapshots.meters.reshape(len(snapshots.meters), -1)[:, index] * weight, starts, axis=1)

@@ -1,112 +1,128 @@
-"""Control variates from the draws themselves.
+"""Removing from a run the noise that its control variates explain.
 
-For each random step, the sum of (draw − mean) has mean 0, and tells how far a batch's draws strayed. Regressing the
-batches on those sums removes that noise (Lavenberg and Welch, 1981). Every sum of a run is corrected with the same
-weights, so totals still add up.
+A control variate has mean 0, so any multiple of it may be taken off a sum. The multiples come from a regression on the
+slices. Each part of the run is corrected by the regression on the other parts ("splitting": Nelson, 1990), so a fit to
+noise widens the interval instead of narrowing it. Every sum is corrected by the same linear map, so totals add up.
+
+A surprise that is due now and then in some rare state, but has never come there, leaves a control that only measures
+the time in that state. A regression would explain that time away. So each control is given one *unseen* jump of a
+typical size, which explains nothing. That keeps its slope modest, and what the jump would do widens the interval.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qsim.model.distributions.times import Time
 from qsim.numerics import Floats
-from qsim.plan.builder import Plan
-from qsim.plan.measures import Sum, count, scaled, total
-from qsim.plan.steps import Choose
 from qsim.stats import batch_means
+from qsim.stats.columns import Indices
 
-DRAWS_A_BATCH = 30  # times the scv: fewer, and a control is too far from normal
-BATCHES_A_CONTROL = 5
-MOST_CANDIDATES = 100
-MOST_JUDGES = 1000  # targets that rank the candidates; with all of them, the cost grows as the square of the model
-
-
-class ControlVariate(NamedTuple):
-    deviation: Sum  # of the draws from their mean
-    draws: Sum
-    least: float
-
-
-def controls_of(plan: Plan) -> list[ControlVariate]:
-    found = [
-        ControlVariate(
-            total(stream.meter) + scaled(count(stream.meter), -stream.time.mean),
-            count(stream.meter),
-            DRAWS_A_BATCH * stream.time.tail,
-        )
-        for stream in plan.streams
-        if stream.time and stream.time.random and _is_tame(stream.time)
-    ]
-    for step in plan.steps:
-        if isinstance(step, Choose) and len(step.branches) <= MOST_CANDIDATES:
-            tosses = count(*(branch.meter for branch in step.branches))
-            for branch in step.branches[:-1]:
-                rarer = max(min(branch.chance, 1 - branch.chance), 1e-300)
-                deviation = count(branch.meter) + scaled(tosses, -branch.chance)
-                found.append(ControlVariate(deviation, tosses, DRAWS_A_BATCH / rarer))
-    return found
+SLICES_A_CONTROL = 3
+MOST_CANDIDATES = 600
+FEWEST_ACTIVE = 32  # slices in which a control must differ from 0
+LEAST_GAIN = 4.0  # times what a control that is only noise takes off the residuals
+COLLINEAR = 1e-9  # the share of a control's variance that the others must leave unexplained
+NEAR_TIE = 1e-6  # so that rounding does not choose among equals
+IMPLAUSIBLE = 5.0  # standard errors
+FOLDS = 16
+RIDGE = 1e-6  # bounds the slope of a control that hardly varies outside one fold
 
 
-def _is_tame(time: Time) -> bool:
-    """A replayed trace is not random, and sums with a heavy tail never come near the normal."""
-    return not (time.is_replayed or time.is_heavy_tailed)
+class Controls(NamedTuple):
+    values: Floats  # a row for each slice
+    jumps: Floats  # the typical size of each one's; 0 for an end term
+    long_tailed: NDArray[np.bool_]
+
+    def only(self, columns: Indices | NDArray[np.bool_]) -> "Controls":
+        return Controls(self.values[:, columns], self.jumps[columns], self.long_tailed[columns])
 
 
-def condense(variates: Floats, targets: Floats, groups: int) -> Floats:
-    """A few controls for each of `groups` batches, from the slices of many.
+def joined(*parts: Controls) -> Controls:
+    return Controls(*(np.hstack(fields) for fields in zip(*parts, strict=True)))
 
-    Too many controls would use up the degrees of freedom, so they are blended into those that best predict the
-    `targets`. The blend is fitted to how slices differ within their batches. That is independent of the batch sums,
-    so the regression that follows keeps its degrees of freedom.
+
+class Correction(NamedTuple):
+    """Matrices, to be applied to any columns of the slices."""
+
+    groups: Floats  # sums them into groups, less what the controls explain of each
+    unseen: Floats  # gives errors that the groups do not show: those of each unseen jump, and of the slopes
+    extrapolated: Floats  # gives what the long-tailed controls explain of the whole run
+
+
+def choose(candidates: Controls, targets: Floats, batches: int) -> Controls:
+    """Those that together explain most of the `targets`' variance, by forward selection.
+
+    It looks only at how slices differ within their batches, which is independent of the batch sums. So the choice does
+    not flatter the interval.
     """
-    room = groups // BATCHES_A_CONTROL
-    summed = batch_means.group(variates, groups)
-    if variates.shape[1] <= room:
-        return summed
-    if len(variates) < 2 * groups:
-        return summed[:, :0]
-    inputs, spread = _within(variates, groups)
-    outputs, _ = _within(np.nan_to_num(targets), groups)
-    likeness = inputs.T @ outputs[:, :: math.ceil(outputs.shape[1] / MOST_JUDGES)]
-    kept = np.argsort(-np.abs(likeness, out=likeness).max(axis=1), kind="stable")[:MOST_CANDIDATES]
-    inputs = inputs[:, kept]
-    ridge = np.eye(len(kept)) * len(kept) / len(inputs)
-    slopes = np.linalg.solve(inputs.T @ inputs + ridge, inputs.T @ outputs)
-    _, strength, directions = np.linalg.svd(inputs @ slopes, full_matrices=False)
-    chosen = directions[:room][strength[:room] > 1e-3 * strength[0]]
-    return (summed / spread)[:, kept] @ slopes @ chosen.T
+    usable, freedom = _usable(candidates), len(targets) - batches
+    values, jumps, _ = usable
+    inputs, outputs = batch_means.within(values, batches), batch_means.within(targets, batches)
+    spread = np.sqrt(np.einsum("ij,ij->j", inputs, inputs) + jumps**2 + COLLINEAR)
+    likeness = inputs.T @ outputs / spread[:, None]
+    kept = np.sort(np.argsort(-(likeness**2).sum(axis=1), kind="stable")[:MOST_CANDIDATES])
+    inputs = inputs[:, kept] / spread[kept]
+    gram = inputs.T @ inputs + np.diag((jumps / spread)[kept] ** 2)
+    chosen = kept[_forward(gram, likeness[kept], float((outputs**2).sum()), freedom)]
+    return usable.only(chosen)
 
 
-def _within(slices: Floats, groups: int) -> tuple[Floats, Floats]:
-    """Each slice less its batch's mean, scaled to unit columns, and the scales."""
-    sizes = np.diff(np.arange(groups + 1) * len(slices) // groups)
-    apart = slices - np.repeat(batch_means.group(slices, groups) / sizes[:, None], sizes, axis=0)
-    spread = np.linalg.norm(apart, axis=0)
-    spread[spread == 0] = 1
-    return apart / spread, spread
+def _usable(candidates: Controls) -> Controls:
+    """Those that are often active and can have a mean of 0, in units in which no square overflows."""
+    values = candidates.values
+    size = np.abs(values).max(axis=0)
+    active = (np.count_nonzero(values, axis=0) >= min(FEWEST_ACTIVE, len(values) / 2)) & (size < np.inf)
+    values, jumps, long_tailed = candidates.only(active)
+    values /= size[active]
+    # Only the end terms of a queue that never settles can fail to.
+    centred = np.abs(values.sum(axis=0)) < IMPLAUSIBLE * np.sqrt(np.einsum("ij,ij->j", values, values))
+    return Controls(values, jumps / size[active], long_tailed).only(centred | (jumps > 0))
 
 
-class Fit(NamedTuple):
-    mean: Floats
-    half_width: Floats
-    residuals: Floats
-    controls: int
+def _forward(gram: Floats, likeness: Floats, unexplained: float, freedom: int) -> list[int]:
+    """Take the input that explains most, make the others orthogonal to it, and repeat: a pivoted Cholesky factor."""
+    most = max(min(freedom // SLICES_A_CONTROL, len(gram)), 0)
+    factor, left, rounding = np.zeros((most, len(gram))), gram.diagonal().copy(), COLLINEAR * unexplained
+    likeness = likeness.T.copy()
+    chosen: list[int] = []
+    for step in range(most):
+        gains = np.einsum("ij,ij->j", likeness, likeness) / np.where(left > COLLINEAR, left, np.inf)
+        best = int((gains >= (1 - NEAR_TIE) * gains.max()).argmax())
+        if gains[best] <= LEAST_GAIN * unexplained / (freedom - step) + rounding:
+            break
+        size = math.sqrt(left[best])
+        factor[step] = (gram[best] - factor[:step, best] @ factor[:step]) / size
+        likeness -= likeness[:, best, None] / size * factor[step]
+        left -= factor[step] ** 2
+        unexplained -= gains[best]
+        chosen.append(best)
+    return chosen
 
 
-def regress(numerator: Floats, denominator: Floats, variates: Floats, confidence: float) -> Fit:
-    """Ratios corrected by q control variates. With b batches there are b − q − 1 degrees of freedom."""
-    size = np.linalg.norm(variates, axis=0)
-    basis, strength, _ = np.linalg.svd(variates / np.where(size > 0, size, 1), full_matrices=False)
-    design = np.column_stack([np.ones(len(numerator)), basis[:, strength > 1e-8]])
-    inverse = np.linalg.pinv(design)
-    weights = inverse[0]  # the intercept is this blend of the batches
-    base = weights @ denominator
-    with np.errstate(divide="ignore", invalid="ignore"):
-        mean = np.where(base > 0, weights @ numerator / base, np.nan)
-        errors = (numerator - mean * denominator) / base
-    residuals = errors - design @ (inverse @ errors)
-    freedom = len(numerator) - design.shape[1]
-    variance = (residuals**2).sum(axis=0) / freedom * (weights @ weights)
-    return Fit(mean, batch_means.student(confidence, freedom) * np.sqrt(variance), residuals, design.shape[1] - 1)
+def correction(controls: Controls, batches: int, groups: int) -> Correction:
+    """Each batch must be made of whole groups."""
+    values, jumps = controls.values, np.diag(controls.jumps)
+    slices, folds = len(values), min(FOLDS, batches)
+    # In this basis the scatter of the controls is the identity matrix, so a fold can be taken out of it accurately.
+    basis = np.linalg.inv(np.linalg.qr(np.vstack([values - values.mean(axis=0), jumps]), mode="r"))
+    values, jumps = values @ basis, jumps @ basis
+    gram, sums = values.T @ values + jumps.T @ jumps + RIDGE * np.eye(len(basis)), values.sum(axis=0)
+    grouped, firsts = batch_means.group(values, groups), batch_means.boundaries(slices, groups)
+    found, whole = np.empty((groups, slices)), np.empty((folds, slices))
+    edges = batch_means.boundaries(groups, batches)[batch_means.boundaries(batches, folds)]
+    for number, (first, end) in enumerate(pairwise(edges)):
+        inside = slice(firsts[first], firsts[end])
+        fold = values[inside]
+        others = slices - len(fold)
+        centre = (sums - fold.sum(axis=0)) / others
+        scatter = gram - fold.T @ fold - others * np.outer(centre, centre)
+        explained = np.linalg.solve(scatter, np.vstack([grouped[first:end], sums]).T).T @ (values - centre).T
+        explained[:, inside] = 0.0
+        found[first:end], whole[number] = -explained[:-1], explained[-1]
+    found[np.repeat(np.arange(groups), np.diff(firsts)), np.arange(slices)] = 1.0
+    jackknife = (whole - whole.mean(axis=0)) * math.sqrt((folds - 1) / folds)
+    slopes, beyond = (values - sums / slices).T, np.where(controls.long_tailed, controls.values.sum(axis=0), 0) @ basis
+    return Correction(found, np.vstack([jumps @ slopes, jackknife]), beyond @ slopes)

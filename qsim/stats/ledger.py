@@ -1,22 +1,22 @@
 """Which columns of the slices each measure reads, and what it needs beyond a plain ratio."""
 
 import numpy as np
+from scipy import special
 
 from qsim.numerics import Floats
 from qsim.plan.builder import Plan
-from qsim.plan.measures import TIME, Congestion, Percentile, Sum, count, squares, total
+from qsim.plan.measures import TIME, Congestion, Measure, Percentile, Sum, count, squares, total
 from qsim.stats import batch_means
+from qsim.stats.batch_means import Estimates
 from qsim.stats.columns import Columns, Indices
-from qsim.stats.control_variates import controls_of
-from qsim.stats.quantiles import quantile
+from qsim.stats.quantiles import quantile, share_below
 
 FEWEST = 10  # observations, below which no interval is given
-FLOOR = 0.1  # the share of its response below which a wait is too small to hold a run up
 NO_CONGESTION = Congestion(0.0, 0.0, ())
 
 
 class Ledger:
-    def __init__(self, plan: Plan, use_controls: bool) -> None:
+    def __init__(self, plan: Plan) -> None:
         self._plan = plan
         measures = plan.measures
         self.columns = Columns()
@@ -26,14 +26,11 @@ class Ledger:
         self.denominator = place(measure.denominator for measure in measures)
         self.series = place(terms for _, _, terms in plan.series)
         self.unbounded = place(terms for _, terms in plan.unbounded)
-        position = {measure.key: index for index, measure in enumerate(measures)}
-        self.floor = np.array([position[measure.floor or measure.key] for measure in measures])
-        self.least = np.array([measure.least for measure in measures])
 
         self._seen = place(measure.seen for measure in measures)
         self._counted = np.array([bool(measure.seen) for measure in measures])
         self._empty = np.array([not measure.numerator for measure in measures])
-        self._maximum = np.array([measure.maximum for measure in measures])
+        self.maximum = np.array([measure.maximum for measure in measures])
         self._variances = np.flatnonzero([bool(measure.about) for measure in measures])
         self._about = place(measures[index].about for index in self._variances)
         self._percentiles = [
@@ -48,6 +45,7 @@ class Ledger:
         self._most_present = np.array([episode.most_present for episode in congestion])
         self._worth = np.array([episode.gap if episode.worth is None else episode.worth for episode in congestion])
 
+        self._idles = np.array([plan.random and _can_fill(measure) for measure in measures])
         self._losses = np.flatnonzero([bool(measure.bursts) for measure in measures])
         bursts = [measure.bursts for measure in measures if measure.bursts]
         self._queued, self._busy = place(each.queued for each in bursts), place(each.busy for each in bursts)
@@ -55,31 +53,42 @@ class Ledger:
 
         self._sample_sizes = place(sample.seen for sample in plan.minimum_samples)
         self._least = np.array([sample.least for sample in plan.minimum_samples])
-        controls = controls_of(plan) if use_controls else []
-        self._variates = place(control.deviation for control in controls)
-        self._draws = place(control.draws for control in controls)
-        self._least_draws = np.array([control.least for control in controls])
 
-    def ratios(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Every measure's numerator and denominator. A variance sums the squares about the whole run's mean."""
-        numerator, denominator = rows[:, self.numerator], rows[:, self.denominator]
+    def ratios(self, rows: Floats, run: Floats | None = None) -> tuple[Floats, Floats]:
+        """Every measure's numerator and denominator. A variance sums the squares about the mean of the whole `run`."""
+        numerator, denominator, run = rows[:, self.numerator], rows[:, self.denominator], rows if run is None else run
         if len(self._variances):
-            values, counts = rows[:, self._about], denominator[:, self._variances]
-            centre = values.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
-            numerator[:, self._variances] += centre * (centre * counts - 2 * values)
+            seen = run[:, self.denominator[self._variances]].sum(axis=0)
+            centre = run[:, self._about].sum(axis=0) / np.maximum(seen, 1)
+            numerator[:, self._variances] += centre * (
+                centre * denominator[:, self._variances] - 2 * rows[:, self._about]
+            )
         return numerator, denominator
 
-    def sizes(self, mean: Floats, named: bool) -> Floats:
-        """What each measure's precision is relative to. A small loss chance has no floor if the caller `named` it."""
-        size = np.maximum(mean, FLOOR * mean[self.floor])
-        return size if named else np.maximum(size, self.least)
+    def estimates(self, grouped: Floats, totals: Floats, confidence: float, unseen: Floats | None = None) -> Estimates:
+        """The textbook intervals from these batches. `totals` are the run's own sums, before any correction."""
+        rows, batches = grouped if unseen is None else np.vstack([grouped, unseen]), len(grouped)
+        mean, width = batch_means.interval(*self.ratios(rows, grouped), batches, confidence)
+        mean = np.clip(mean, 0, self.maximum)
+        for index, wanted, bins in self._percentiles:
+            mean[index], width[index] = quantile(wanted, rows[:, bins[0]], batches, totals[bins], confidence)
+        return Estimates(mean, width)
 
-    def usable_controls(self, grouped: Floats) -> Indices:
-        return self._variates[grouped[:, self._draws].mean(axis=0) >= self._least_draws]
+    def residuals(self, rows: Floats, chosen: Indices, mean: Floats) -> Floats:
+        """Those of the chosen measures. A percentile's are those of the share below its estimate in `mean`."""
+        numerator, denominator = (each[:, chosen] for each in self.ratios(rows))
+        for index, wanted, bins in self._percentiles:
+            if index in chosen:
+                numerator[:, chosen == index] = share_below(mean[index], np.array(wanted.edges), rows[:, bins[0]])[
+                    :, None
+                ]
+        return np.nan_to_num(batch_means.ratio(numerator, denominator)[1])
 
-    def complete(self, mean: Floats, width: Floats, grouped: Floats, confidence: float) -> tuple[Floats, Floats]:
-        """Fill in the percentiles, and allow for what the run has seen too little of."""
-        totals = grouped.sum(axis=0)
+    def rarity(self, mean: Floats, totals: Floats, confidence: float) -> Floats:
+        """How far each mean may be off because of episodes, such as of congestion, that are too rare to have been seen.
+
+        Episodes are nearly Poisson, so a run that has seen none may well have been due z² of them: the "rule of three".
+        """
         time, visits = totals[self.time], totals[self.denominator]
         idle = np.maximum(1 - totals[self._saturation] / time, np.where(self._most_present < np.inf, 1e-6, 0.05))
         # An episode delays those who arrive during it, and lasts longer the fuller the station is.
@@ -87,14 +96,15 @@ class Ledger:
         episode = self._worth * delayed / np.where(visits > 0, visits, 1)
         if len(self._losses):
             episode[self._losses] = self._burst_sizes(mean[self._losses], totals) / np.maximum(visits[self._losses], 1)
-        mean, width = np.clip(mean, 0, self._maximum), batch_means.widened_for_rarity(width, episode, confidence)
-        for index, wanted, (counts, *moments) in self._percentiles:
-            edges, sums = np.array(wanted.edges), totals[np.array(moments)]
-            mean[index], width[index] = quantile(wanted.share, edges, grouped[:, counts], sums, confidence)
-        width[self._counted & (totals[self._seen] < FEWEST)] = np.inf
+        episode[self._idles] = (mean / np.maximum(totals[self._seen], 1))[self._idles]
+        return special.ndtri((1 + confidence) / 2) ** 2 * episode
+
+    def finished(self, mean: Floats, width: Floats, totals: Floats) -> Estimates:
+        """Too few observations give no interval, and what cannot happen needs none."""
+        width = np.where(self._counted & (totals[self._seen] < FEWEST), np.inf, width)
         width[self._empty] = 0.0
         width[np.isnan(mean)] = np.nan
-        return mean, width
+        return Estimates(mean, width)
 
     def _burst_sizes(self, chance: Floats, totals: Floats) -> Floats:
         """The jobs lost in the burst that a lost job belongs to.
@@ -116,6 +126,11 @@ class Ledger:
         return f"only {seen[worst]:,.0f} {sample.what} were measured; {sample.least:,.0f} are needed", float(
             growth[worst]
         )
+
+
+def _can_fill(measure: Measure) -> bool:
+    """Whether it is a utilization. One that is nearly full may not yet have met a spell of idleness."""
+    return measure.maximum < np.inf and bool(measure.seen) and not (measure.congestion or measure.bursts)
 
 
 def _bins(percentile: Percentile) -> list[list[Sum]]:

@@ -5,20 +5,24 @@ import math
 import numpy as np
 
 from qsim.numerics import Floats
+from qsim.plan.measures import Percentile
 from qsim.stats import batch_means
 
 
-def quantile(share: float, edges: Floats, counts: Floats, moments: Floats, confidence: float) -> tuple[float, float]:
+def quantile(
+    wanted: Percentile, counts: Floats, batches: int, moments: Floats, confidence: float
+) -> tuple[float, float]:
     """The value that this share of the observations does not exceed, and its half-width.
 
-    `counts` has a row for each batch and a column for each bin. The first bin holds exact zeros, and the last all that
-    is above the last edge. `moments` holds each bin's total and sum of squares. The interval is Woodruff's: batch
-    means give one for the share below the estimate, which the histogram turns back into values.
+    `counts` has a row for each batch, then any rows of unseen errors, and a column for each bin. The first bin holds
+    exact zeros, and the last all that is above the last edge. `moments` holds each bin's count, total and sum of
+    squares. The interval is Woodruff's: batch means give one for the share below the estimate, which the histogram
+    turns back into values.
     """
-    filled = counts.sum(axis=0)
-    if not filled.any():
+    share, edges, filled = wanted.share, np.array(wanted.edges), counts[:batches].sum(axis=0)
+    if not moments[0].any() or filled.sum() <= 0:
         return math.nan, math.nan
-    below = np.cumsum(filled) / filled.sum()
+    below = np.maximum.accumulate(np.cumsum(filled) / filled.sum())  # control variates can make a bin negative
 
     def locate(level: float) -> tuple[int, float, float]:
         """The bin in which the level falls, how far into it, and the value there."""
@@ -32,11 +36,16 @@ def quantile(share: float, edges: Floats, counts: Floats, moments: Floats, confi
     if value == math.inf:
         return float(edges[-1]), math.inf
     under = counts[:, :at].sum(axis=1) + part * counts[:, at]
-    _, residuals = batch_means.ratio(under[:, None], counts.sum(axis=1)[:, None])
-    slack = float(batch_means.half_width(residuals, confidence)[0])
+    _, plain = batch_means.interval(under[:, None], counts.sum(axis=1)[:, None], batches, confidence)
+    slack = float(np.hypot(plain, batch_means.skew_allowance(plain, np.array(min(share, 1 - share))))[0])
     low, high = locate(share - slack)[2], locate(share + slack)[2]
     width = high - value if low == value or high == math.inf else (high - low) / 2
-    return value, math.hypot(width, _unevenness(edges, at, moments[:, at] / filled[at]) if at else 0.0)
+    return value, math.hypot(width, _unevenness(edges, at, moments[1:, at] / max(moments[0, at], 1)) if at else 0.0)
+
+
+def share_below(value: float, edges: Floats, counts: Floats) -> Floats:
+    """Each row's observations in the bins up to the one that holds the value."""
+    return counts[:, : int(np.searchsorted(edges, value)) + 1].sum(axis=1)
 
 
 def _unevenness(edges: Floats, at: int, moments: Floats) -> float:

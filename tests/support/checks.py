@@ -2,6 +2,8 @@
 
 import csv
 import itertools
+import math
+import random
 
 import numpy as np
 import pytest
@@ -10,6 +12,8 @@ import analytic
 import qsim
 from qsim.engines.registry import make_engine
 from qsim.plan.lowering import lower
+from qsim.plan.surprises import surprises_of
+from qsim.plan.weighting import MOST_QUEUES, UNWEIGHTED, weighting_of
 from tests.support.paths import DATA
 
 SURE = 0.9999  # the confidence of an interval that a test expects to cover
@@ -55,10 +59,19 @@ def agree(simulated, solved, width=WIDTH, slack=ROUNDING):
             covers(row, truth[row[:4]], width, scale, slack)
 
 
+def some_weighting(plan, seed):
+    rng, surprises = random.Random(seed), surprises_of(plan)
+    if not plan.queues or not surprises:
+        return UNWEIGHTED
+    queues = rng.sample(plan.queues, min(len(plan.queues), MOST_QUEUES))
+    return weighting_of(plan, queues, rng.sample(surprises, min(len(surprises), 12)))
+
+
 def engines_agree(model, seed, events=1500, extras=None):
     """Both engines, paused at the same points, have the same counts and sums."""
     plan = lower(model, extras)
-    compiled, readable = (make_engine(name, plan, seed) for name in ("compiled", "simpy"))
+    weighting = some_weighting(plan, seed) if seed % 4 else UNWEIGHTED
+    compiled, readable = (make_engine(name, plan, seed, weighting) for name in ("compiled", "simpy"))
     for until, limit in ((3.0, events), (1e9, events // 2), (1e9, events)):
         assert compiled.advance(until, limit) == readable.advance(until, limit)
         assert compiled.events == readable.events
@@ -68,6 +81,10 @@ def engines_agree(model, seed, events=1500, extras=None):
         areas = [sums[:, 3] - sums[:, 4] * sums[:, 5] for sums in (ours, theirs)]
         np.testing.assert_allclose(*areas, rtol=1e-9, atol=1e-7)
         np.testing.assert_allclose(ours[:, [1, 2, 4]], theirs[:, [1, 2, 4]], rtol=1e-9)
+    later = readable.env.peek() + 0.1
+    if later < math.inf and compiled.advance(later, 2 * events) and readable.advance(later, 2 * events):
+        for ours, theirs in zip(compiled.weighted(), readable.weighted(), strict=True):
+            np.testing.assert_allclose(ours, theirs, atol=1e-7 * (1 + np.abs(theirs).max(initial=0)))
 
 
 def same(first, second, tolerance=1e-8):

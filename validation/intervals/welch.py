@@ -10,6 +10,7 @@ from qsim.plan.measures import Key
 from qsim.runs.options import NO_BUDGET
 from qsim.runs.slices import Slices
 from qsim.stats.ledger import Ledger
+from qsim.stats.recorder import Recorder
 from qsim.stats.warmup import transient
 
 POINTS = 80
@@ -23,7 +24,7 @@ SETTLED_BY = POINTS / 3
 def welch(model: Model, key: Key, seed: int) -> tuple[Floats, Floats, int]:
     """Times, the mean at each, and the number of runs. The horizon is doubled until it holds the transient."""
     plan = lower(model)
-    ledger = Ledger(plan, use_controls=False)
+    ledger = Ledger(plan)
     index = [measure.key for measure in plan.measures].index(key)
     horizon = FIRST_VISITS * max(plan.population, LEAST_CUSTOMERS) / plan.pace
     for attempt in range(TRIES):
@@ -31,7 +32,7 @@ def welch(model: Model, key: Key, seed: int) -> tuple[Floats, Floats, int]:
         sums, runs, events = np.zeros((POINTS, len(ledger.columns))), 0, 0
         while runs < RUNS and events < EVENTS:
             engine = make_engine("compiled", plan, derive_seed(seed, "welch", runs))
-            slices = Slices(engine, ledger.columns, origin=0.0, width=width, room=POINTS, budget=NO_BUDGET)
+            slices = Slices(engine, Recorder(ledger.columns), origin=0.0, width=width, room=POINTS, budget=NO_BUDGET)
             slices.extend(POINTS, lambda: None)
             sums, runs, events = sums + slices.sums(), runs + 1, events + engine.events
         numerator, denominator = sums[:, ledger.numerator[index]], sums[:, ledger.denominator[index]]

@@ -18,7 +18,7 @@ from numba.core import event
 
 from qsim.engines.compiled.loop import run
 from qsim.engines.compiled.records import OPTIONS, Machine
-from qsim.plan import steps
+from qsim.plan import steps, weighting
 
 COMPILING = "Compiling the simulation engine; this happens once."
 WAIT_SECONDS = 180  # for another process that is compiling
@@ -53,7 +53,7 @@ def _compile(machine_type: Any) -> Callable[[Machine], int]:
     def entry(m: Machine) -> int:
         return run(m)
 
-    paths = [*sorted(Path(__file__).parent.glob("*.py")), Path(steps.__file__)]
+    paths = [*sorted(Path(__file__).parent.glob("*.py")), Path(steps.__file__), Path(weighting.__file__)]
     return _machine_code(entry, (machine_type,), b"".join(path.read_bytes() for path in paths))
 
 

@@ -10,16 +10,17 @@ from qsim.engines.sampling import Fill, filler
 from qsim.numerics import Floats
 from qsim.plan.builder import Plan
 from qsim.plan.measures import COLUMNS
+from qsim.plan.weighting import UNWEIGHTED, WEIGHTS, Weighting
 
 
 class CompiledEngine:
     stride = 2_000_000
 
-    def __init__(self, plan: Plan, seed: int) -> None:
+    def __init__(self, plan: Plan, seed: int, weighting: Weighting = UNWEIGHTED) -> None:
         self._plan = plan
         self._seed = seed
         self.halted: int | None = None
-        self._machine = pack(plan)
+        self._machine = pack(plan, weighting)
         self._loop = compiled_loop(self._machine)
         self._fills: dict[int, tuple[Fill, Floats, int]] = {}
         # Views of single fields are much quicker to touch than records.
@@ -27,6 +28,9 @@ class CompiledEngine:
         self._until, self._limit, self._events, self._wanted = (
             state[name] for name in ("until", "limit", "events", "wanted")
         )
+        self._weights = state["weights"]
+        sets = records.SETS_OF_WEIGHTS + len(weighting.surprises)
+        self._weighted = self._machine.weighted.reshape(sets, len(weighting.queues), WEIGHTS)
         self._next = streams["next"]
         self._sums = self._machine.meters.view(np.float64).reshape(-1, COLUMNS)
 
@@ -72,6 +76,12 @@ class CompiledEngine:
 
     def sums(self) -> Floats:
         return self._sums
+
+    def weighted(self) -> tuple[Floats, Floats]:
+        return self._weighted[records.SETS_OF_WEIGHTS :], self._weighted[1 if self._weights[0] else 0]
+
+    def stop_weighing(self) -> None:
+        self._machine.state["weighing"] = False
 
     def _refill(self, stream: int) -> None:
         if stream not in self._fills:

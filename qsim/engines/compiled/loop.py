@@ -15,6 +15,7 @@ from qsim.engines.compiled.records import BLOCKED, GO_ON, SWITCHED, Machine, inl
 from qsim.engines.compiled.requests import answer
 from qsim.engines.compiled.resources import pass_on, release
 from qsim.engines.compiled.streams import draw, needs_refill, next_draw
+from qsim.engines.compiled.weighing import weigh
 
 
 @inlined
@@ -35,6 +36,8 @@ def run(m: Machine) -> int:
             else:
                 time = calendar_queue.next_time(m)
                 if time > now:
+                    if state.weighing:
+                        weigh(m, min(time, state.until))
                     if time > state.until:
                         state.running = 0
                         return op.REACHED

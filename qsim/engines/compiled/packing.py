@@ -11,6 +11,8 @@ from qsim.engines.compiled.records import Machine
 from qsim.plan.builder import Plan
 from qsim.plan.conditions import Condition
 from qsim.plan.steps import Step
+from qsim.plan.surprises import Holding
+from qsim.plan.weighting import ONE, WEIGHTS, Weighting
 
 BLOCK = 8192  # draws fetched at a time, at most
 ALL_BLOCKS = 2**21
@@ -19,7 +21,7 @@ PLENTY = 2**62  # stands for infinitely many units
 _OFFSETS = {name: field[1] for name, field in (records.STEP.fields or {}).items()}
 
 
-def pack(plan: Plan) -> Machine:
+def pack(plan: Plan, weighting: Weighting) -> Machine:
     table: list[float] = []
     steps, branches = _steps(plan, table)
     block = min(max(ALL_BLOCKS // max(len(plan.streams), 1), 32), BLOCK)
@@ -44,6 +46,7 @@ def pack(plan: Plan) -> Machine:
     jobs["link"][1:-1] = np.arange(2, len(jobs))
     state = np.zeros(1, records.STATE)
     state["head"], state["tail"] = 1, len(firsts)
+    state["weighing"] = bool(weighting.surprises)
     machine = Machine(
         state=state,
         steps=steps,
@@ -59,8 +62,50 @@ def pack(plan: Plan) -> Machine:
         marks=np.zeros((0, plan.slots), records.MARK),
         today=np.array([(np.inf, 0)], records.ENTRY),
         days=np.zeros(2 ** max(len(firsts).bit_length() - 1, 10), np.uint32),
+        cells=meters.view(np.float64),
+        **_weighing(weighting),
     )
     return with_spare_jobs(machine, 16)
+
+
+def _weighing(weighting: Weighting) -> dict[str, Any]:
+    watched: list[tuple[float, ...]] = []
+    members: list[tuple[float, ...]] = []
+    known: list[tuple[float, ...]] = []
+    for queue in weighting.queues:
+        first_member, first_known = len(members), len(known)
+        members += map(tuple, queue.members)
+        known += [(*_progress(hold, 1.0), hold.drawn, 0.0, *shares) for hold, *shares in queue.known]
+        watched.append((queue.servers, first_member, len(members), first_known, len(known)))
+    endings: list[tuple[float, ...]] = []
+    deviations: list[tuple[float, ...]] = []
+    for surprise in weighting.surprises:
+        if surprise.hold:
+            endings.append((*_progress(surprise.hold, 1 / surprise.hold.mean), 0.0))
+        else:
+            (cell, _), (other_cell, factor) = surprise.deviation
+            deviations.append((cell, other_cell, factor, 0.0))
+    weighted = _aligned_rows((records.SETS_OF_WEIGHTS + len(weighting.surprises)) * len(watched))
+    weighted[: records.SETS_OF_WEIGHTS * len(watched), ONE] = 1.0
+    return {
+        "watched": np.array(watched, records.WATCHED),
+        "members": np.array(members, records.MEMBER),
+        "known": np.array(known, records.KNOWN),
+        "endings": np.array(endings, records.ENDING),
+        "deviations": np.array(deviations, records.DEVIATION),
+        "weighted": weighted,
+    }
+
+
+def _progress(hold: Holding, rate: float) -> tuple[int, int, float]:
+    return hold.meter, 0 if hold.shared is None else 1 + hold.shared, rate * hold.weight
+
+
+def _aligned_rows(rows: int) -> Any:
+    """Zeros, with each row in one line of the processor's cache."""
+    cells = np.zeros((rows + 1) * WEIGHTS)
+    skipped = -cells.ctypes.data // cells.itemsize % WEIGHTS
+    return cells[skipped : skipped + rows * WEIGHTS].reshape(rows, WEIGHTS)
 
 
 def with_spare_jobs(machine: Machine, more: int) -> Machine:

@@ -116,6 +116,31 @@ HISTOGRAM = _record(
     first_edge=INDEX,  # in `table`
     end_edge=INDEX,
 )
+# For weighted controls; see `qsim.plan.weighting`.
+WATCHED = _record(servers=FLOAT, first_member=INDEX, end_member=INDEX, first_known=INDEX, end_known=INDEX)
+MEMBER = _record(meter=INDEX, present=FLOAT, work_queued=FLOAT, work_in_service=FLOAT, outlook=FLOAT)
+_PROGRESS = {
+    "meter": INDEX,
+    "shared": INDEX,  # 1 + the resource that sets each job's share, if there is one
+    "rate": FLOAT,  # for each job in the meter
+}
+KNOWN = _record(
+    **_PROGRESS,
+    drawn=INDEX,  # the meter of its stream
+    done=FLOAT,  # of the work that has been drawn
+    work_in_service=FLOAT,
+    outlook=FLOAT,
+)
+ENDING = _record(  # the surprise of a memoryless hold
+    **_PROGRESS,  # of the ends that are to be expected
+    seen=FLOAT,  # the ends, when it was last weighed
+)
+DEVIATION = _record(  # any other surprise
+    cell=INDEX,  # it is `cells[cell] + factor * cells[other_cell]`
+    other_cell=INDEX,
+    factor=FLOAT,
+    seen=FLOAT,  # that sum, when it was last weighed
+)
 ENTRY = _record(time=FLOAT, job=INDEX)  # of the current bucket
 STATE = _record(
     now=FLOAT,
@@ -124,6 +149,9 @@ STATE = _record(
     limit=LONG,  # the events at which to return
     order=LONG,  # timers set so far
     turns=LONG,  # insertions into skew heaps so far
+    weighing=INDEX,  # whether surprises are being weighted
+    weights=INDEX,  # the first row of `weighted` that holds the latest weights
+    weighed_at=FLOAT,
     # The calendar queue. Its buckets are days.
     per_day=FLOAT,  # days in a unit of time
     day=LONG,  # the current one
@@ -151,6 +179,8 @@ FAIL, DISCARD, ASK, AWAIT, SEND, FORWARD, REPLY, BEGIN_FORK, FORK, FINISH, JOIN,
 IF_FULL, IF_AT_LEAST, IF_FLAGGED, IF_CONTESTED, IF_HAS_CALLER, IF_CALLED_FROM, IF_JOINED = range(36, 43)
 IF_ANSWERED, IF_RETAKEN, IF_PHASE_JUST_BEGUN = range(43, 46)
 
+SETS_OF_WEIGHTS = 3
+
 # A job's `asking`, from its Ask until the reply.
 ASKING, AWAITING = 1, 2
 
@@ -175,6 +205,13 @@ class Machine(NamedTuple):
     marks: Any  # by job and slot
     today: Any  # the calendar queue's current bucket
     days: Any  # the first job in each of its other buckets
+    cells: Any  # the meters again, as a flat array
+    watched: Any
+    members: Any
+    known: Any
+    endings: Any
+    deviations: Any
+    weighted: Any  # three sets of weights, and then each surprise's sums; a row for each watched queue
 
 
 Function = TypeVar("Function", bound=Callable[..., Any])

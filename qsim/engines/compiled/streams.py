@@ -27,4 +27,5 @@ def draw(m: Machine, stream: int) -> float:
     tally = m.meters[m.streams[stream].meter]
     tally.count += 1.0
     tally.total += value
+    tally.squares += value * value
     return value

@@ -12,12 +12,14 @@ from qsim.engines.readable.meters import Meters
 from qsim.engines.readable.resources import Pool
 from qsim.engines.readable.sharing import SharedServers
 from qsim.engines.readable.turns import Turn, Turns
+from qsim.engines.readable.weighing import Weighing
 from qsim.engines.sampling import draws
 from qsim.numerics import Floats
 from qsim.plan import conditions, steps
 from qsim.plan.builder import Plan
 from qsim.plan.measures import NOWHERE
 from qsim.plan.steps import WORK_EPSILON, Order
+from qsim.plan.weighting import UNWEIGHTED, Weighting
 
 Process = Generator[simpy.Event, Any, None]
 Waking = steps.Ask | steps.Send | steps.Forward | steps.Fork | steps.Reply | steps.Signal | steps.Finish
@@ -31,7 +33,7 @@ Immediate = (
 class SimpyEngine:
     stride = 30_000
 
-    def __init__(self, plan: Plan, seed: int, *, tracing: bool = False) -> None:
+    def __init__(self, plan: Plan, seed: int, weighting: Weighting = UNWEIGHTED, *, tracing: bool = False) -> None:
         self.plan = plan
         self.env = simpy.Environment(initial_time=0.0)
         self.events = 0
@@ -42,6 +44,7 @@ class SimpyEngine:
         self.pools = [Pool(self.env, resource, self.turns, self.meters) for resource in plan.resources]
         self.shared = [SharedServers(self.env, resource) for resource in plan.resources]
         self.streams = [draws(stream, seed) for stream in plan.streams]
+        self.weighing, self._is_weighing = Weighing(weighting, self.meters, self.shared), bool(weighting.surprises)
         self._most_alive = plan.population + plan.most_spawned
         self._customers = itertools.count()
         for first, jobs in plan.starts:
@@ -289,7 +292,7 @@ class SimpyEngine:
 
     def draw(self, stream: int) -> float:
         value = next(self.streams[stream])
-        self.meters[self.plan.streams[stream].meter].add(value)
+        self.meters[self.plan.streams[stream].meter].observe(value)
         return value
 
     def choose(self, step: steps.Choose) -> int:
@@ -332,6 +335,8 @@ class SimpyEngine:
         while self.halted != FLOODED:
             self.turns.choose()
             time = env.peek()
+            if self._is_weighing and time > env.now:
+                self.weighing.weigh(min(time, until))
             if time > until:
                 return self.halted is None
             if time > env.now and (self.events >= events or self.halted is not None):
@@ -341,3 +346,9 @@ class SimpyEngine:
 
     def sums(self) -> Floats:
         return self.meters.sums()
+
+    def weighted(self) -> tuple[Floats, Floats]:
+        return self.weighing.sums, self.weighing.weights
+
+    def stop_weighing(self) -> None:
+        self._is_weighing = False

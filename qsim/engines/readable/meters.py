@@ -9,7 +9,7 @@ import simpy
 from qsim.engines.readable.job import Job
 from qsim.numerics import Floats
 from qsim.plan.builder import Plan
-from qsim.plan.measures import NOWHERE
+from qsim.plan.measures import COLUMNS, NOWHERE
 
 
 @dataclass(slots=True)
@@ -94,6 +94,11 @@ class Meters(list[MeterSums]):
     def _note(self, job: Job, meter: int, event: str) -> None:
         if self.trace is not None:
             self.trace.append((self.env.now, job.customer, meter, event))
+
+    def cell(self, index: int) -> float:
+        """One of the numbers of the flattened meters."""
+        meter, column = divmod(index, COLUMNS)
+        return getattr(self[meter], MeterSums.__slots__[column])
 
     def sums(self) -> Floats:
         return np.array([(m.count, m.total, m.squares, m.area, m.level, m.last) for m in self])

@@ -52,6 +52,11 @@ class SharedServers:
         self.speed = speed
         self._retime()
 
+    @property
+    def pace(self) -> float:
+        """The work that a unit of weight gets done in a unit of time, while there are jobs."""
+        return min(len(self.jobs), self.servers) * self.speed / self.weights
+
     def _update(self) -> None:
         if self.jobs:
             gained = (self.env.now - self.updated) * min(len(self.jobs), self.servers) / self.weights

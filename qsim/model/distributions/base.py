@@ -63,6 +63,11 @@ class Shape(ABC):
         return False
 
     @property
+    def is_long_tailed(self) -> bool:
+        """Whether even a very long run is likely to fall short of its second moment."""
+        return self.is_heavy_tailed
+
+    @property
     def is_replayed(self) -> bool:
         """Whether its draws come in a fixed order, and so are not independent."""
         return False

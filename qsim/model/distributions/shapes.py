@@ -132,6 +132,10 @@ class Lognormal(Smooth):
 
         return np.exp(self.mu - self.sigma * special.ndtri_exp(-hazard))
 
+    @property
+    def is_long_tailed(self) -> bool:
+        return self.sigma > 1
+
 
 @final
 @dataclass
@@ -173,6 +177,10 @@ class Weibull(Smooth):
 
     def quantiles(self, hazard: Floats) -> Floats:
         return self.scale * hazard ** (1 / self.shape)
+
+    @property
+    def is_long_tailed(self) -> bool:
+        return self.shape < 0.5
 
 
 @final

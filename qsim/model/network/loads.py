@@ -21,28 +21,39 @@ def population(network: Network, classes: list[str]) -> float:
     return sum(network.chains[name].population or math.inf for name in chains)
 
 
-def overloads(network: Network) -> list[str]:
-    """A message for each station that open arrivals alone would swamp."""
-    unsure = {
+def open_visits(network: Network) -> dict[str, dict[str, float]]:
+    """By station and open class, the rate of its visits, where no loss and no queue's length can change that."""
+    sure = {
         chain.name
         for chain in network.chains.values()
-        if any(way.policy == "shortest_queue" for ways in chain.ways.values() for way, _ in ways)
-        or any(stop.station and network.stations[stop.station].capacity for stop in chain.ways)
+        if chain.rate
+        and not any(way.policy == "shortest_queue" for ways in chain.ways.values() for way, _ in ways)
+        and not any(stop.station and network.stations[stop.station].capacity for stop in chain.ways)
     }
-    found = []
-    for station, spec in network.stations.items():
-        load: float = math.fsum(
-            network.chain_of[name].rate
-            * network.visits[station, name]
-            * (each.service[station].mean + each.second_phase_at(station).mean)
+    return {
+        station: {
+            name: network.chain_of[name].rate * network.visits[station, name]
             for name in network.visitors[station]
-            if (each := network.classes[name])
-            and network.chain_of[name].rate
-            and network.chain_of[name].name not in unsure
-        )
-        share = load / (spec.servers * (spec.rates[-1] if spec.rates else 1))
-        if share >= 1 - 1e-12:
-            found.append(
-                f"the queue at {quote(station)} grows without bound: arrivals bring {share:.0%} of what it can serve"
-            )
-    return found
+            if network.chain_of[name].name in sure
+        }
+        for station in network.stations
+    }
+
+
+def open_load(network: Network, station: str, visits: dict[str, float]) -> float:
+    """The share of what a station can serve that visits at these rates bring."""
+    spec, classes = network.stations[station], network.classes
+    work = math.fsum(
+        rate * (classes[name].service[station].mean + classes[name].second_phase_at(station).mean)
+        for name, rate in visits.items()
+    )
+    return work / (spec.servers * (spec.rates[-1] if spec.rates else 1))
+
+
+def overloads(network: Network) -> list[str]:
+    """A message for each station that open arrivals alone would swamp."""
+    return [
+        f"the queue at {quote(station)} grows without bound: arrivals bring {share:.0%} of what it can serve"
+        for station, visits in open_visits(network).items()
+        if (share := open_load(network, station, visits)) >= 1 - 1e-12
+    ]

@@ -19,6 +19,7 @@ from qsim.plan.layered.activity_graphs import GraphSteps, begin_activity, phase_
 from qsim.plan.layered.deadlock import deadlock_finder
 from qsim.plan.layered.measures import add_measures
 from qsim.plan.layered.quanta import with_ideal_sharing
+from qsim.plan.layered.queues import queues_of
 from qsim.plan.layered.replicas import Replica, Replicas, Route
 from qsim.plan.measures import NOWHERE
 from qsim.plan.steps import (
@@ -51,6 +52,7 @@ def lower_layered(model: Layered, extras: Extras) -> Plan:
     plan.most_spawned = limits.SPAWNED + plan.population * min(len(model.tasks), 20)
     plan.diagnose = deadlock_finder(replicas)
     add_measures(plan, replicas)
+    plan.queues += queues_of(plan, replicas)
     return plan
 
 
@@ -108,7 +110,8 @@ class _Lowering:
     def _arrivals(self, replica: Replica, name: str) -> None:
         build = self.build
         build.start(again := build.place(build.label()), 1)
-        build.hold(self.pieces.stream(replica, "arrival", name), Time(1 / replica.task.entries[name].arrival_rate))
+        gap = Time(1 / replica.task.entries[name].arrival_rate)
+        build.hold(self.pieces.stream(replica, "arrival", name), gap, build.meter())
         route = Route(f"open->{name}", "open", replica, replica, name, replica.task.entries[name].priority)
         build.add(Spawn(self.pieces.start_of(route), arrival=True))
         build.goto(again)

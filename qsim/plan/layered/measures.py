@@ -12,6 +12,7 @@ from qsim.plan.builder import Plan
 from qsim.plan.extras import time_measures
 from qsim.plan.layered.histograms import NUDGE, bin_edges
 from qsim.plan.layered.replicas import Replicas, Route
+from qsim.plan.layered.stakes import Stakes
 from qsim.plan.measures import (
     CYCLES_EACH,
     DRAWS,
@@ -46,14 +47,11 @@ class _Measures:
     def __init__(self, plan: Plan, replicas: Replicas) -> None:
         self.plan, self.replicas, self.model = plan, replicas, replicas.model
         self.time = TIME  # times the number of replicas of the part in hand
+        self.stakes = Stakes(self.model)
         self.hosted: dict[str, list[str]] = defaultdict(list)
         self.routes: dict[str, dict[str, Route]] = defaultdict(dict)  # by target entry, then by name
         for route in replicas.routes:
             self.routes[route.entry][route.name] = route
-        references = [task for task in self.model.tasks.values() if task.is_reference]
-        self.most_present = sum(task.threads * task.replicas for task in references)
-        if any(route.kind != "sync" for route in replicas.routes) or any(task.activities for task in references):
-            self.most_present = math.inf
         plan.pace = 0.0
 
     def meters(self, role: str, *names: str) -> list[int]:
@@ -113,10 +111,14 @@ class _Measures:
         numbers = [number for number in (1, 2, 3) if self.meters("time", f"{name}:{number}")]
         last = self.meters("done", name) if entry.start else self.meters("time", f"{name}:{len(entry.phases)}")
         done, first = count(*last), self.meters("time", f"{name}:1")
-        self.add("entry", name, "throughput", done, self.time, done, stop=reached)
+        stakes = self.stakes.of_entry(name)
+        # The throughput of an entry that only serves clients follows from theirs.
+        self.add("entry", name, "throughput", done, self.time, done, stop=reached, least=math.inf if stakes else 0.0)
         busy = self.meters("time", *(f"{name}:{number}" for number in numbers)) + self.meters("finishing", name)
         self.add("entry", name, "utilization", area(*busy), self.time, done)
-        self.add("entry", name, "phase1_time", total(*first), count(*first) or done, done, stop=bool(first))
+        self.add(
+            "entry", name, "phase1_time", total(*first), count(*first) or done, done, stop=bool(first), stakes=stakes
+        )
         for number in numbers:
             title = f"{name}:{number}"
             if number > 1:
@@ -180,7 +182,8 @@ class _Measures:
             route.source.name: self.replicas.width(route.source.name) * route.source.task.replicas for route in routes
         }
         most_present = min(
-            self.most_present, sum(senders.values()) if all(route.kind == "sync" for route in routes) else math.inf
+            self.replicas.most_present,
+            sum(senders.values()) if all(route.kind == "sync" for route in routes) else math.inf,
         )
         congestion = Congestion(gap, most_present, scaled(busy, 1 / task.size / task.replicas)) if queues else None
         for route in routes:
@@ -215,11 +218,12 @@ class _Measures:
         sent, time = count(*queued), scaled(TIME, route.source.task.replicas)
         self.add("call", name, "throughput", sent, time, sent)
         floor = (*where, "response") if route.kind == "sync" else ("entry", route.entry, ALL, "phase1_time")
+        rule = {"floor": floor, "stakes": self.stakes.of_call(name)}
         if route.kind in ("sync", "forward"):
             waited = total(*queued, *self.meters("held", name)) if congestion else ()
-            self.add("call", name, "wait", waited, sent, sent, stop=bool(waited), floor=floor, congestion=congestion)
+            self.add("call", name, "wait", waited, sent, sent, stop=bool(waited), congestion=congestion, **rule)
         else:
-            self.add("call", name, "wait", total(*spans), count(*spans), sent, stop=True, floor=floor)
+            self.add("call", name, "wait", total(*spans), count(*spans), sent, stop=True, **rule)
             lost = () if self.model.behaviour.stop_on_loss else count(*self.meters("lost", name))
             # Whatever holds them up, threads or cores, the requests that have been let in show it.
             admitted = scaled(area(*self.meters("admitted", route.target.name)), 1 / route.target.task.replicas)

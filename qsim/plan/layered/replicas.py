@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from qsim.model.layered.model import Layered
@@ -68,6 +69,14 @@ class Replicas:
         self.of: dict[str, list[Replica]] = {
             name: list(self._replicas(name, cores[model.tasks[name].processor])) for name in active
         }
+
+    @cached_property
+    def most_present(self) -> float:
+        """The most requests that can be at any one place. It must not be asked for until all the routes are known."""
+        references = [task for task in self.model.tasks.values() if task.is_reference]
+        if any(route.kind != "sync" for route in self.routes) or any(task.activities for task in references):
+            return math.inf
+        return sum(task.threads * task.replicas for task in references)
 
     def width(self, name: str) -> float:
         """The most flows of control that a task can have at once."""

@@ -12,6 +12,7 @@ from qsim.plan.extras import Extras
 from qsim.plan.measures import NOWHERE
 from qsim.plan.network.measures import add_measures
 from qsim.plan.network.meters import NetworkMeters
+from qsim.plan.network.queues import queues_of
 from qsim.plan.network.visits import Visits
 from qsim.plan.steps import (
     SLOTS,
@@ -39,6 +40,7 @@ def lower_network(network: Network, extras: Extras) -> Plan:
             lowering.add_stop(chain, place)
     plan = lowering.build.finish()
     add_measures(plan, network, lowering.meters, extras)
+    plan.queues += queues_of(network, lowering.meters)
     return plan
 
 

@@ -35,7 +35,7 @@ def responses(result):
 @pytest.mark.parametrize(("case", "published", "simulated"), REGIONS, ids=str)
 def test_the_published_table_of_regions(case, published, simulated):
     model = disks(*case)
-    ours = qsim.simulate(model, seed=1, precision=0.02, stop_on=["light.response", "heavy.response"])
+    ours = qsim.simulate(model, seed=1, precision=0.01, stop_on=["light.response", "heavy.response"])
     assert responses(ours) == pytest.approx(simulated, rel=0.02)
     for name in model.classes:
         narrow(ours.get(name, "response"), 0.01)

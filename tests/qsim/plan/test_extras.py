@@ -43,7 +43,8 @@ def test_the_queue_length_distribution_is_the_birth_death_one(result):
 def test_the_series_averages_to_the_mean_and_is_stored(result, tmp_path):
     busy = result.series.query("metric == 'busy'")
     assert len(busy) <= 512
-    covers(result.get("server", "utilization"), busy["mean"].mean())
+    row = result.get("server", "utilization")
+    assert abs(busy["mean"].mean() - row.mean) < 4 * busy["mean"].sem()  # the series has no control variates
     (tmp_path / "r.json").write_text(result.to_json())
     assert qsim.load_result(tmp_path / "r.json").points == result.points
 

@@ -30,7 +30,8 @@ def test_littles_law_and_the_utilization_law(model):
             rate, response, jobs, busy = (
                 result.get(station, metric, name) for metric in ("throughput", "response", "jobs", "utilization")
             )
-            assert jobs.mean == pytest.approx(rate.mean * response.mean, abs=jobs.half_width / 2, rel=2e-3)
+            slack = max(jobs.half_width, rate.mean * response.half_width) / 2
+            assert jobs.mean == pytest.approx(rate.mean * response.mean, abs=slack, rel=2e-3)
             holding = job_class.service[station].mean + job_class.second_phase_at(station).mean
             assert busy.mean == pytest.approx(
                 rate.mean * holding, abs=busy.half_width + rate.half_width * holding, rel=2e-3

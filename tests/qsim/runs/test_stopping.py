@@ -27,9 +27,9 @@ def test_the_run_stops_at_the_stated_precision():
 
 def test_a_caller_can_stop_on_other_metrics():
     model = qsim.load(TWO_CLASS)
-    result = qsim.simulate(model, seed=1, stop_on=["app.all.utilization"])
+    result = qsim.simulate(model, seed=1, stop_on=["app.all.utilization"], controls=False)
     assert result.get("app", "utilization").half_width <= 0.01 * result.get("app", "utilization").mean
-    assert result.events < qsim.simulate(model, seed=1).events
+    assert result.events < qsim.simulate(model, seed=1, controls=False).events
     with pytest.raises(qsim.InputError, match='did you mean "wait"'):
         qsim.simulate(model, stop_on=["wiat"])
 

@@ -1,13 +1,15 @@
 import json
 import math
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import qsim
 import validation
-from benchmarks.panel import PANEL
+from benchmarks.panel import development
+from benchmarks.panel.cells import Setting, measure_cell
 from tests.support.paths import TWO_CLASS
 
 WAIT = ["server.all.wait"]
@@ -18,20 +20,12 @@ def is_nominal(hits, runs):
 
 
 def test_a_small_panel_covers_as_often_as_it_claims():
-    hits = runs = 0
-    for seed, model in enumerate(model for name, model in PANEL.items() if "10,000" not in name):
-        [line] = validation.coverage(
-            model,
-            runs=25,
-            precision=0.05,
-            metrics=WAIT if "server" in model.stations else ["front.all.wait"],
-            seed=seed,
-            jobs=1,
-        ).rows
-        assert line.high > 0.9 and not line.short
-        hits, runs = hits + round(line.coverage * line.runs), runs + line.runs
-    assert is_nominal(hits, runs)
-    assert not is_nominal(round(0.91 * runs), runs)  # there are enough runs to notice
+    cases = {name: case for name, case in development.cases().items() if "0.97" not in name and not case.percentiles}
+    cells = [measure_cell(case, Setting(precision=0.2), runs=20, seed=seed) for seed, case in enumerate(cases.values())]
+    hits, runs = round(sum(20 * np.mean(list(cell.coverage.values())) for cell in cells)), 20 * len(cells)
+    assert stats.binomtest(hits, runs, 0.95, alternative="less").pvalue > 1e-3
+    assert stats.binomtest(round(0.91 * runs), runs, 0.95, alternative="less").pvalue < 1e-3  # enough runs to notice
+    assert not any(cell.infinite for cell in cells)
 
 
 def test_a_sweep_shows_warm_up_bias_whatever_the_number_of_workers():

@@ -124,7 +124,8 @@ def test_a_queue_limit_loses_what_a_finite_buffer_would():
 @pytest.mark.parametrize(("pragmas", "wait"), [({}, 1), ({"scheduling-model": "default-natural"}, 2)])
 def test_a_coin_decides_whether_the_caller_runs_before_the_second_phase(pragmas, wait):
     tasks = {"user": client("serve", "cpu", think=1e3), "server": Task("cpu", {"serve": Entry([fixed(1), fixed(2)])})}
-    covers(run_layered(tasks, {"cpu": Processor()}, 1e7, pragmas).get("use:1", "processor_wait"), wait)
+    row = run_layered(tasks, {"cpu": Processor()}, 1e7, pragmas).get("use:1", "processor_wait")
+    covers(row, wait, slack=2e-3)  # two thinks in a thousand end during the second phase
 
 
 def test_forwarding_passes_the_caller_on():

@@ -1,0 +1,84 @@
+"""Widening intervals for what a run has seen too little of. docs/explanation/statistics.md gives the reasons.
+
+Each allowance shrinks faster than the interval as a run grows. The largest is added to the half-width, in squares.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from qsim.errors import quote
+from qsim.numerics import Floats
+from qsim.stats import batch_means
+from qsim.stats.batch_means import Estimates
+from qsim.stats.ledger import Ledger
+from qsim.stats.long_times import LongTimes
+from qsim.stats.queue_lengths import GROUPS, Survey
+
+FEWEST_LOOKS = 30  # below this many, no interval is given
+SLOW_QUEUE_SKEW = 7.5  # a busy queue's mean has a skewness of about 5 / √looks, and t needs 1.5 times that
+LEFT_SKEWED = 2.0  # what control variates leave is more skewed than what they remove
+UNEXPLORED = 3.0  # episodes that may have been due in a state that the run has hardly reached
+NOTABLE_LOOKS, NOTABLE_MISSING = 100, 0.1  # from which an allowance is large enough to be explained
+MOST_GROWTH = 1e6
+ROUNDING = 1e-9
+
+
+class Allowances:
+    def __init__(
+        self, ledger: Ledger, plain: Estimates, sums: Floats, confidence: float, survey: Survey, long_times: LongTimes
+    ) -> None:
+        self._ledger, self._plain, self._survey, self._totals = ledger, plain, survey, sums.sum(axis=0)
+        grouped = batch_means.group(sums, min(GROUPS, len(sums)))
+        residuals = np.nan_to_num(batch_means.ratio(*ledger.ratios(grouped))[1])
+        self._looks = survey.looks_behind(residuals)
+        missing = long_times.missing(grouped)
+        self._missing = dict(zip(long_times.queues, missing.tolist(), strict=True))
+        self._rare = ledger.rarity(plain.mean, self._totals, confidence)
+        self._unmet = (survey.effects(residuals, long_times.queues) * missing).max(axis=1, initial=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self._per_look = plain.half_width / np.sqrt(self._looks)
+        own = batch_means.skew_allowance(plain.half_width, np.minimum(plain.mean, ledger.maximum - plain.mean))
+        self._usual = np.fmax.reduce([self._rare, own, SLOW_QUEUE_SKEW * self._per_look, self._unmet])
+
+    def widened(self) -> Estimates:
+        return self._with(self._plain, self._usual)
+
+    def widened_controlled(self, found: Estimates, extrapolated: Floats, explored: bool) -> Estimates:
+        """The better the controls explain what was seen, the better they can be trusted with more of the same.
+
+        They say nothing of what is different in kind, such as a limit that was never reached.
+        """
+        plain = self._plain.half_width
+        with np.errstate(divide="ignore", invalid="ignore"):
+            left = np.where(plain > 0, np.fmin(LEFT_SKEWED * found.half_width / plain, 1), 1)
+            extra = np.fmax(left * self._usual, np.sqrt(left) * extrapolated)
+        if not (explored and self._survey.explored):
+            extra = np.fmax.reduce([extra, self._rare, UNEXPLORED * self._per_look])
+        return self._with(found, extra)
+
+    def _with(self, found: Estimates, extra: Floats) -> Estimates:
+        width = np.hypot(found.half_width, extra)
+        width[(self._looks < FEWEST_LOOKS) & (width > ROUNDING * np.abs(found.mean))] = np.inf
+        return self._ledger.finished(found.mean, width, self._totals)
+
+    def growth(self) -> float:
+        """How many times longer the run must be for every result to have an interval."""
+        return FEWEST_LOOKS / max(float(self._survey.looks.min(initial=FEWEST_LOOKS)), FEWEST_LOOKS / MOST_GROWTH)
+
+    def reasons(self) -> Iterator[str]:
+        """Why intervals have been widened a lot, if they have."""
+        queues, looks = self._survey.queues, self._survey.looks
+        if looks.min(initial=np.inf) < NOTABLE_LOOKS:
+            slow = (
+                f"the run is too short for the queue at {quote(queues[int(looks.argmin())].name)}, which changes slowly"
+            )
+            if self.growth() > 1:
+                longer = math.ceil(self.growth())
+                yield f"{slow}, so the results that follow it have no interval; run at least {longer:,} times as long"
+            else:
+                yield f"{slow}, so the intervals of the results that follow it have been widened; run longer"
+        if max(self._missing.values(), default=0.0) > NOTABLE_MISSING:
+            name = queues[max(self._missing, key=self._missing.__getitem__)].name
+            yield f"the run has not met its share of long times at {quote(name)}, so intervals have been widened"

@@ -1,0 +1,69 @@
+"""The control variates that a run can choose from."""
+
+import numpy as np
+
+from qsim.numerics import Floats
+from qsim.plan.builder import Plan
+from qsim.plan.measures import level
+from qsim.plan.steps import SetRate
+from qsim.plan.surprises import surprises_of
+from qsim.stats.blends import blend_shares, blended
+from qsim.stats.columns import Columns
+from qsim.stats.control_variates import Controls, joined
+from qsim.stats.weighted import WeightedControls
+
+FEWEST_DRAWS = 200  # times the scv: fewer, and a control is too far from normal
+FEWEST_LOSSES = 300  # for a limit to count as explored; they come in bursts
+
+
+class Candidates:
+    def __init__(self, plan: Plan, columns: Columns) -> None:
+        self.surprises = surprises = surprises_of(plan)
+        self.deviations = columns.add(surprise.deviation for surprise in surprises)
+        self._draws = columns.add(surprise.draws for surprise in surprises)
+        self._least = np.array([FEWEST_DRAWS * surprise.tail for surprise in surprises])
+        self._jumps = np.array([surprise.jump for surprise in surprises])
+        self._long_tailed = np.array([surprise.long_tailed for surprise in surprises], bool)
+        self._present = columns.add(level(*queue.present) for queue in plan.queues)
+        self._losses = columns.add(measure.numerator for measure in plan.measures if measure.bursts)
+        self._rates_change = any(isinstance(step, SetRate) for step in plan.steps)
+        self._served = {meter for queue in plan.queues for meter in queue.serving}
+
+    def gather(
+        self, sums: Floats, targets: Floats, batches: int, weighted: tuple[WeightedControls, Floats] | None
+    ) -> Controls:
+        """Each surprise, the change in each queue's length, and blends. Then the same of the `weighted` columns."""
+        usable = sums[:, self._draws].sum(axis=0) >= self._least
+        plain = Controls(sums[:, self.deviations], self._jumps, self._long_tailed)
+        blendable = usable & ~self._long_tailed
+        some = blend_shares(plain.values[:, blendable], targets, batches)
+        shares = np.zeros((len(usable), some.shape[1]))
+        shares[blendable] = some
+        ends = Controls(sums[:, self._present], np.zeros(len(self._present)), np.zeros(len(self._present), bool))
+        parts = [ends, blended(plain, shares)] if shares.size else [ends]
+        if weighted is None:
+            return joined(plain.only(usable), *parts)
+        layout, columns = weighted
+        places = {surprise: place for place, surprise in enumerate(self.surprises)}
+        watched = [places[surprise] for surprise in layout.weighting.surprises]
+        own = Controls(columns, layout.jumps, layout.long_tailed)
+        is_sum = np.arange(len(layout)) < len(watched) * layout.each
+        kept = np.ones(len(layout), bool)
+        kept[is_sum] = np.repeat(usable[watched], layout.each)
+        if shares.size:
+            parts.append(blended(own.only(is_sum), self._by_kind(shares, watched)))
+        usable[watched] = False
+        return joined(own.only(kept), plain.only(usable), *parts)
+
+    def _by_kind(self, shares: Floats, watched: list[int]) -> Floats:
+        """The first blend's shares, for the surprises as they are weighted: of service, and of anything else."""
+        holds = [self.surprises[place].hold for place in watched]
+        # One more end of a memoryless hold is like one draw that is shorter by its mean.
+        own = shares[watched, 0] * [-hold.mean if hold else 1.0 for hold in holds]
+        is_service = np.array([hold is not None and hold.meter in self._served for hold in holds])
+        return np.column_stack([own * is_service, own * ~is_service])
+
+    def explored(self, totals: Floats) -> bool:
+        """Whether every kind of draw and of loss has often happened. Rates may change at a length not yet reached."""
+        often = np.all(totals[self._draws] >= self._least) and np.all(totals[self._losses] >= FEWEST_LOSSES)
+        return bool(often) and not self._rates_change

@@ -1,0 +1,43 @@
+import pytest
+
+import qsim
+from benchmarks.panel.cases import clients, layered
+from qsim import Activity, Entry, Processor, Task
+from qsim.plan.layered.stakes import Stakes
+
+
+def times(stakes):
+    return {stake.jobs[1]: stake.times for stake in stakes}
+
+
+def shop(rare):
+    return layered(
+        {"cpu": Processor("inf")},
+        users=clients("browse", 4, 2, {"page": 2}),
+        admin=clients("audit", 1, 2, {"query": 1}),
+        web=Task("cpu", {"page": Entry(Activity(0.1, {"query": 3, "log": rare}))}, threads=2),
+        db=Task("cpu", {"query": Entry(0.1), "log": Entry(0.1)}),
+    )
+
+
+def test_a_stake_counts_the_requests_in_one_cycle_of_each_client():
+    stakes = Stakes(shop(0.01))
+    assert times(stakes.of_entry("query")) == {"browse": 6, "audit": 1}
+    assert times(stakes.of_call("page:1->log")) == {"browse": pytest.approx(0.02)}
+    assert stakes.of_entry("browse") == ()
+
+
+def test_entries_in_a_ring_have_no_stakes():
+    ring = {"ping": Entry(0.1, forward={"pong": 0.5})}, {"pong": Entry(0.1, forward={"ping": 0.5})}
+    model = layered(
+        {"cpu": Processor()}, users=clients("use", 2, 1, {"ping": 1}), a=Task("cpu", ring[0]), b=Task("cpu", ring[1])
+    )
+    stakes = Stakes(model)
+    assert stakes.of_entry("pong") == stakes.of_call("ping->pong") == ()
+    assert times(stakes.of_call("use:1->ping")) == {"use": 1}
+
+
+def test_a_call_that_adds_little_holds_a_run_up_only_if_it_is_named():
+    options = {"seed": 1, "precision": 0.02, "max_events": 4_000_000}
+    assert qsim.simulate(shop(0.001), **options).stopped == "precision"
+    assert qsim.simulate(shop(0.001), stop_on=["page:1->log.wait"], **options).stopped == "budget"

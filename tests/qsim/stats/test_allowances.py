@@ -1,0 +1,96 @@
+import math
+
+import pytest
+from scipy import stats
+
+import qsim
+from benchmarks.panel import formulas
+from benchmarks.panel.cases import Case, clients, layered, open_queue
+from benchmarks.panel.cells import Setting, measure_cell
+from qsim import Entry, Processor, Task
+from tests.support.checks import covers
+
+BUSY = Case(open_queue(0.9, 1), {"desk.all.wait": 9.0})
+LOGNORMAL = Case(open_queue(0.5, qsim.distribution("lognormal", mean=1, scv=6)), {"desk.all.wait": 3.5})
+
+
+def holds(case, setting, runs=100, **options):
+    cell = measure_cell(case, setting, runs, seed=1, **options)
+    for coverage in cell.coverage.values():
+        assert stats.binomtest(round(coverage * runs), runs, 0.95, alternative="less").pvalue > 1e-2, cell
+    return cell
+
+
+@pytest.mark.parametrize("controls", [True, False])
+@pytest.mark.parametrize("time", [20, 2000])
+def test_a_run_that_is_too_short_for_a_busy_queue_has_no_interval_and_says_why(time, controls):
+    for seed in range(10):
+        result = qsim.simulate(BUSY.model, time=time, seed=seed, controls=controls)
+        assert result.get("desk", "wait").half_width == result.get("desk", "response").half_width == math.inf
+        assert result.stopped == "time" and 'too short for the queue at "desk"' in result.warnings[0]
+
+
+def test_such_a_run_keeps_its_exit_status(cli, tmp_path):
+    qsim.save(BUSY.model, tmp_path / "busy.toml")
+    done = cli("simulate", tmp_path / "busy.toml", "--time=2000", "--seed=3")
+    assert done.exit_code == 0 and "run at least 6 times as long" in done.stderr
+
+
+def test_the_length_that_it_advises_gives_intervals():
+    assert holds(BUSY, Setting(visits=0.9 * 2000 * 12), runs=30).infinite < 0.2
+
+
+@pytest.mark.parametrize("case", [BUSY, LOGNORMAL], ids=["busy", "lognormal"])
+def test_loose_precisions_hold_without_control_variates(case):
+    assert holds(case, Setting(precision=0.2), controls=False).width < 0.25
+
+
+def test_a_slow_queue_is_noticed_where_the_load_is_not_known_beforehand():
+    model = layered({"cpu": Processor()}, app=Task("cpu", {"serve": Entry(1, arrival_rate=0.9)}))
+    holds(Case(model, {"app.all.wait": 9.0}), Setting(visits=2000))
+
+
+def test_a_slow_queue_leaves_the_intervals_of_an_unrelated_one():
+    stations = {"slow": qsim.Station(), "quick": qsim.Station()}
+    classes = {
+        name: qsim.JobClass(arrival_rate=rate, route=[name], service={name: 1})
+        for name, rate in (("slow", 0.95), ("quick", 0.3))
+    }
+    result = qsim.simulate(qsim.Network(stations, classes), time=2e4, seed=1, confidence=0.999)
+    assert result.get("slow", "wait").half_width == math.inf
+    covers(result.get("quick", "wait"), 0.3 / 0.7, width=0.5)
+
+
+def test_a_capacity_that_was_never_reached_is_not_extrapolated_away():
+    """Until the queue is full, its controls explain every wait exactly as if it had no limit."""
+    case = Case(open_queue(0.8, 1, capacity=35), {"desk.all.wait": formulas.finite_wait(0.8, 1, 35)})
+    assert holds(case, Setting(visits=20_000), runs=60).width < 0.05
+
+
+def test_a_server_that_was_never_seen_idle_may_still_be():
+    model = qsim.multiserver(servers=1, population=9, service=1, think=1)
+    row = qsim.simulate(model, time=2e4, seed=1).get("server", "utilization")
+    idle = 1 / sum(math.factorial(9) / math.factorial(thinking) for thinking in range(10))
+    assert abs(row.mean - (1 - idle)) < row.half_width < 1e-3 and row.half_width > 1 / 2e4
+
+
+def test_a_run_says_that_it_has_not_met_its_long_times():
+    model = open_queue(0.5, qsim.distribution("pareto", mean=1, shape=2.2))
+    result = qsim.simulate(model, time=1e4, seed=1, controls=False)
+    assert any('share of long times at "desk"' in each for each in result.warnings)
+    row = result.get("desk", "wait")
+    assert row.mean + row.half_width > formulas.priority_waits([0.5], [model.classes["jobs"].service["desk"]])[0]
+
+
+def test_a_rare_client_does_not_hold_the_run_up():
+    model = layered(
+        {"cpu": Processor()},
+        users=clients("click", 5, 10, {"serve": 1}),
+        admin=clients("audit", 1, 5000, {"report": 1}),
+        app=Task("cpu", {"serve": Entry(1), "report": Entry(2)}),
+    )
+    result = qsim.simulate(model, seed=1, max_events=5 * 10**7)
+    wait, response = result.get("audit:1->report", "wait"), result.get("audit", "phase1_time")
+    assert result.stopped == "precision"
+    assert wait.half_width <= 0.0101 * response.mean
+    assert result.get("click:1->serve", "wait").half_width <= 0.01 * result.get("click:1->serve", "wait").mean
