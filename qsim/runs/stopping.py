@@ -30,14 +30,14 @@ UNSETTLED_GROWTH = 2.0
 MANY_BATCHES = BATCHES[:2]
 # Few looks, far apart, give a run few chances to stop on an interval that is narrow by luck.
 LEAST_GROWTH, MOST_GROWTH, MARGIN = 1.25, 8.0, 1.1
-TRIAL_EVENTS = 1_000_000
+TRIAL_EVENTS = 500_000
 LEAST_GAIN = 1.5  # in variance; an event takes about this much longer with weights, and their gain grows with the run
 HOPEFUL_GROWTH = 3.0  # while a run is too short for its weighted controls, which may yet make it precise at a stroke
 REFINEMENTS = (1, 2, 4, 8)
 SLICES_A_CANDIDATE, EVENTS_A_SLICE, MOST_REFINED_SUMS = 12, 2000, 2**20
 REPORT_SECONDS = 0.25
 # The most that is spent on results that need not reach their own precision: small loss chances, and any others.
-SMALL_LOSS_EVENTS, MINOR_EVENTS = 100_000_000, 10_000_000
+SMALL_LOSS_EVENTS, MINOR_EVENTS = 100_000_000, 2_000_000
 
 # Called with the share of the work that seems done, the events so far, and the precision so far.
 Progress = Callable[[float, int, float], None]
@@ -71,7 +71,7 @@ class Run:
         weighting = choose_weighting(analyst, options)
         if weighting:
             analyst.expect(weighting)
-        self._weighing = self._on_trial = weighting is not None  # on trial until it is known whether the weights pay
+        self._weighing = weighting is not None
         if options.time is None:
             visits = min(FIRST_VISITS, options.max_events / FIRST_LOOKS_IN_BUDGET)
             width = visits / options.jobs / analyst.plan.pace / self._wanted
@@ -138,9 +138,8 @@ class Run:
 
     def _review_weights(self, outcome: Outcome) -> None:
         """Once the run is long enough to tell, stop weighting the controls unless that pays for its cost."""
-        if not self._on_trial or outcome.events < TRIAL_EVENTS or not outcome.analysis.uncorrelated:
+        if not self._weighing or outcome.events < TRIAL_EVENTS or not outcome.analysis.uncorrelated:
             return
-        self._on_trial = False
         weighted = outcome.analysis
         unweighted = self.analyst.analyse(outcome.slices[outcome.dropped :], [weighted.batches], weighted=False)
         widest, typical = self.analyst.narrowing(weighted, unweighted)
@@ -154,7 +153,7 @@ class Run:
         """How many times longer the run should be; at most 1 if it may stop."""
         analysis = outcome.analysis
         shortfall = min(analysis.precision / self._precision, MOST_SHORTFALL) ** 2
-        if self._on_trial and not analysis.controls:
+        if self._weighing and not analysis.controls:
             shortfall = min(shortfall, HOPEFUL_GROWTH)
         return max(
             shortfall, analysis.sample_growth, 1.0 if outcome.settled and analysis.uncorrelated else UNSETTLED_GROWTH
@@ -175,7 +174,7 @@ class Run:
         if self.options.warmup is None:
             self._dropped = self._wanted // ALWAYS
         trial = max(self._wanted // 4, FINER * BATCHES[0] // 2)
-        if self._on_trial and self.slices.extend(trial, self._tick) and self.slices.events >= TRIAL_EVENTS:
+        if self._weighing and self.slices.extend(trial, self._tick) and self.slices.events >= TRIAL_EVENTS:
             self._review_weights(self._outcome(Stopped.BUDGET))
         while self.slices.extend(self._dropped + self._wanted, self._tick):
             needed = min(self._needed(), self._wanted)
