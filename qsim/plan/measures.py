@@ -88,6 +88,15 @@ class Stake:
 
 
 @dataclass(frozen=True)
+class Need:
+    """By default, a result must reach the precision only relative to the largest of these."""
+
+    leeway: float = 1.0  # times its own size
+    least: float = 0.0
+    stakes: tuple[Stake, ...] = ()  # the least of these responses, for each time that the result counts in it
+
+
+@dataclass(frozen=True)
 class Measure:
     """One row of the result: `numerator / denominator`."""
 
@@ -102,8 +111,7 @@ class Measure:
     about: Sum = ()  # for a variance, whose numerator is a sum of squares: the sum of the values
     percentile: Percentile | None = None  # for a percentile; the ratio is then the mean
     bursts: Bursts | None = None  # for a loss chance
-    least: float = 0.0  # by default, a run must reach the precision only relative to at least this
-    stakes: tuple[Stake, ...] = ()  # and only relative to the least of these responses, for each time that it counts
+    need: Need = Need()
 
 
 SMALL_LOSS = 0.01
@@ -113,7 +121,14 @@ def loss_chance(where: tuple[str, str, str], lost: Sum, offered: Sum, bursts: Bu
     """Where nothing can be lost, `lost` is empty, and a run does not stop on it."""
     seen = offered if lost else ()
     return Measure(
-        (*where, "loss_chance"), lost, offered, seen, bool(lost), maximum=1.0, least=SMALL_LOSS, bursts=bursts
+        (*where, "loss_chance"),
+        lost,
+        offered,
+        seen,
+        bool(lost),
+        maximum=1.0,
+        need=Need(least=SMALL_LOSS),
+        bursts=bursts,
     )
 
 

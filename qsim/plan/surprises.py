@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from qsim.model.distributions.times import shape_of
 from qsim.plan.builder import Plan, Stream
-from qsim.plan.measures import NOWHERE, Sum, count, scaled, squares, total
-from qsim.plan.steps import Acquire, Choose, Draw, Hold, Share, Work
+from qsim.plan.measures import COLUMNS, NOWHERE, TOTAL, Sum, area, count, scaled, squares, total
+from qsim.plan.steps import Acquire, Ask, Begin, Choose, Discard, Draw, Hold, Share, SyncCall, Work
 
 
 class Holding(NamedTuple):
@@ -29,6 +29,13 @@ class Surprise(NamedTuple):
     tail: float = 1.0  # roughly, how many of them are worth one exponential draw
     hold: Holding | None = None  # if it is memoryless, the surprise may instead come as the hold ends
     long_tailed: bool = False  # it is of squares, much of whose mean lies beyond any draw of the run
+
+    @property
+    def unweighted(self) -> Sum:
+        """Where the meters allow it, the ends of a memoryless hold that fell short, in units of time."""
+        if self.hold and self.hold.shared is None:
+            return area(self.hold.meter) + scaled(count(self.hold.meter), -self.hold.mean)
+        return self.deviation
 
 
 def holds_of(plan: Plan) -> list[Holding]:
@@ -84,3 +91,24 @@ def _of_choice(step: Choose) -> Iterator[Surprise]:
         if branch is not usual:
             taken = count(branch.meter)
             yield Surprise(taken + scaled(count(usual.meter), -branch.chance / usual.chance), taken)
+
+
+def timed_meters(plan: Plan) -> set[int]:
+    """Those whose total, once each job has left, is the same as their area."""
+    discarded = {step.slot for step in plan.steps if isinstance(step, Discard)}
+    return {
+        step.meter
+        for step in plan.steps
+        if isinstance(step, Hold | Acquire | Work | Share | SyncCall | Ask)
+        or (isinstance(step, Begin) and step.slot not in discarded)
+    } - {NOWHERE}
+
+
+def unfinished(terms: Sum, timed: set[int]) -> Sum:
+    """The time that has been spent so far in the stays that a sum will count when they end."""
+    found: Sum = ()
+    for index, factor in terms:
+        meter, column = divmod(index, COLUMNS)
+        if column == TOTAL and meter in timed:
+            found += scaled(area(meter), factor) + scaled(total(meter), -factor)
+    return found

@@ -36,6 +36,7 @@ HOPEFUL_GROWTH = 3.0  # while a run is too short for its weighted controls, whic
 REFINEMENTS = (1, 2, 4, 8)
 SLICES_A_CANDIDATE, EVENTS_A_SLICE, MOST_REFINED_SUMS = 12, 2000, 2**20
 REPORT_SECONDS = 0.25
+REPORTING_SHARE = 0.05  # of the time, at most
 # The most that is spent on results that need not reach their own precision: small loss chances, and any others.
 SMALL_LOSS_EVENTS, MINOR_EVENTS = 100_000_000, 2_000_000
 
@@ -63,7 +64,7 @@ class Run:
         self.options = options
         self._precision = options.precision or math.inf  # a run of fixed time need not have one
         self._progress = progress
-        self._reported = time.monotonic()
+        self._next_report = time.monotonic() + REPORT_SECONDS
         finest = FINER * BATCHES[0]
         batches = options.batches or BATCHES[0]
         self._wanted = max(finest, 2 * batches) if options.time is None else batches * math.ceil(finest / batches)
@@ -210,12 +211,13 @@ class Run:
         )
 
     def _tick(self) -> None:
-        if self._progress is None or time.monotonic() - self._reported < REPORT_SECONDS:
+        if self._progress is None or time.monotonic() < self._next_report:
             return
+        began = time.monotonic()
         outcome = self._outcome(Stopped.PRECISION)
         if self.options.time is None:
             done = max(1 / self._growth(outcome), outcome.events / self.options.max_events)
         else:
             done = len(self.slices) / (self._dropped + self._wanted)
         self._progress(min(done, 1.0), outcome.events, outcome.analysis.precision)
-        self._reported = time.monotonic()
+        self._next_report = began + max(REPORT_SECONDS, (time.monotonic() - began) / REPORTING_SHARE)

@@ -60,7 +60,7 @@ class Analyst:
         self.stop_on = np.array(sorted(stop_on), dtype=np.intp)
         self.ledger = Ledger(plan)
         self.sizes = Sizes(plan.measures, named)
-        self.candidates = Candidates(plan, self.ledger.columns) if use_controls else None
+        self.candidates = Candidates(plan, self.ledger.columns, self.stop_on) if use_controls else None
         self.lengths = QueueLengths(plan.queues)
         self._long_times = LongTimes(plan, self.ledger.columns)
         self.weighted: WeightedControls | None = None

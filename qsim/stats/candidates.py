@@ -4,27 +4,31 @@ import numpy as np
 
 from qsim.numerics import Floats
 from qsim.plan.builder import Plan
-from qsim.plan.measures import level
+from qsim.plan.measures import Need, level
 from qsim.plan.steps import SetRate
-from qsim.plan.surprises import surprises_of
+from qsim.plan.surprises import surprises_of, timed_meters, unfinished
 from qsim.stats.blends import blend_shares, blended
-from qsim.stats.columns import Columns
+from qsim.stats.columns import Columns, Indices
 from qsim.stats.control_variates import Controls, joined
 from qsim.stats.weighted import WeightedControls
 
 FEWEST_DRAWS = 200  # times the scv: fewer, and a control is too far from normal
+MOST_UNFINISHED = 64  # results whose unfinished stays are end terms
 FEWEST_LOSSES = 300  # for a limit to count as explored; they come in bursts
 
 
 class Candidates:
-    def __init__(self, plan: Plan, columns: Columns) -> None:
+    def __init__(self, plan: Plan, columns: Columns, stop_on: Indices) -> None:
         self.surprises = surprises = surprises_of(plan)
-        self.deviations = columns.add(surprise.deviation for surprise in surprises)
+        self.deviations = columns.add(surprise.unweighted for surprise in surprises)
         self._draws = columns.add(surprise.draws for surprise in surprises)
         self._least = np.array([FEWEST_DRAWS * surprise.tail for surprise in surprises])
         self._jumps = np.array([surprise.jump for surprise in surprises])
         self._long_tailed = np.array([surprise.long_tailed for surprise in surprises], bool)
-        self._present = columns.add(level(*queue.present) for queue in plan.queues)
+        timed = timed_meters(plan)
+        foremost = sorted((plan.measures[place] for place in stop_on), key=lambda measure: measure.need != Need())
+        under_way = [terms for measure in foremost[:MOST_UNFINISHED] if (terms := unfinished(measure.numerator, timed))]
+        self._ends = columns.add([*(level(*queue.present) for queue in plan.queues), *under_way])
         self._losses = columns.add(measure.numerator for measure in plan.measures if measure.bursts)
         self._rates_change = any(isinstance(step, SetRate) for step in plan.steps)
         self._served = {meter for queue in plan.queues for meter in queue.serving}
@@ -32,14 +36,14 @@ class Candidates:
     def gather(
         self, sums: Floats, targets: Floats, batches: int, weighted: tuple[WeightedControls, Floats] | None
     ) -> Controls:
-        """Each surprise, the change in each queue's length, and blends. Then the same of the `weighted` columns."""
+        """Each surprise, a few end terms, and blends. Then the same of the `weighted` columns."""
         usable = sums[:, self._draws].sum(axis=0) >= self._least
         plain = Controls(sums[:, self.deviations], self._jumps, self._long_tailed)
         blendable = usable & ~self._long_tailed
         some = blend_shares(plain.values[:, blendable], targets, batches)
         shares = np.zeros((len(usable), some.shape[1]))
         shares[blendable] = some
-        ends = Controls(sums[:, self._present], np.zeros(len(self._present)), np.zeros(len(self._present), bool))
+        ends = Controls(sums[:, self._ends], np.zeros(len(self._ends)), np.zeros(len(self._ends), bool))
         parts = [ends, blended(plain, shares)] if shares.size else [ends]
         if weighted is None:
             return joined(plain.only(usable), *parts)

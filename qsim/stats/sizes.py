@@ -16,9 +16,10 @@ class Sizes:
         position = {measure.key: index for index, measure in enumerate(measures)}
         self._named = named
         self.floor = np.array([position[measure.floor or measure.key] for measure in measures])
-        self._least = np.array([measure.least for measure in measures])
+        self._least = np.array([measure.need.least for measure in measures])
+        self._leeway = np.array([measure.need.leeway for measure in measures])
         self.is_loss = np.array([measure.bursts is not None for measure in measures])
-        stakes = [(index, stake) for index, measure in enumerate(measures) for stake in measure.stakes]
+        stakes = [(index, stake) for index, measure in enumerate(measures) for stake in measure.need.stakes]
         self._staked, self._starts = np.unique([index for index, _ in stakes], return_index=True)
         self._jobs = [position[stake.jobs] for _, stake in stakes]
         self._throughputs = [position[stake.throughput] for _, stake in stakes]
@@ -36,7 +37,7 @@ class Sizes:
             with np.errstate(divide="ignore", invalid="ignore"):
                 responses = mean[self._jobs] / mean[self._throughputs] / self._times
             size[self._staked] = np.fmax(size[self._staked], np.minimum.reduceat(responses, self._starts))
-        return np.maximum(size, self._least)
+        return np.maximum(size * self._leeway, self._least)
 
 
 def shares(width: Floats, size: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 from qsim.errors import quote
@@ -22,6 +23,7 @@ from qsim.plan.measures import (
     Congestion,
     Measure,
     MinimumSample,
+    Need,
     Sum,
     area,
     count,
@@ -111,14 +113,21 @@ class _Measures:
         numbers = [number for number in (1, 2, 3) if self.meters("time", f"{name}:{number}")]
         last = self.meters("done", name) if entry.start else self.meters("time", f"{name}:{len(entry.phases)}")
         done, first = count(*last), self.meters("time", f"{name}:1")
-        stakes = self.stakes.of_entry(name)
+        need = self.stakes.of_entry(name)
         # The throughput of an entry that only serves clients follows from theirs.
-        self.add("entry", name, "throughput", done, self.time, done, stop=reached, least=math.inf if stakes else 0.0)
+        self.add(
+            "entry",
+            name,
+            "throughput",
+            done,
+            self.time,
+            done,
+            stop=reached,
+            need=need if need == Need() else Need(least=math.inf),
+        )
         busy = self.meters("time", *(f"{name}:{number}" for number in numbers)) + self.meters("finishing", name)
         self.add("entry", name, "utilization", area(*busy), self.time, done)
-        self.add(
-            "entry", name, "phase1_time", total(*first), count(*first) or done, done, stop=bool(first), stakes=stakes
-        )
+        self.add("entry", name, "phase1_time", total(*first), count(*first) or done, done, stop=bool(first), need=need)
         for number in numbers:
             title = f"{name}:{number}"
             if number > 1:
@@ -187,7 +196,9 @@ class _Measures:
         )
         congestion = Congestion(gap, most_present, scaled(busy, 1 / task.size / task.replicas)) if queues else None
         for route in routes:
-            self.call(route, congestion, tail)
+            # An episode holds up no more of one call's requests than its source can have sent.
+            own = min(most_present, senders[route.source.name]) if route.kind == "sync" else most_present
+            self.call(route, congestion and replace(congestion, most_present=own), tail)
         names = [route.name for route in routes]
         waits = self.meters("wait", *names) + self.meters("held", *names) if queues else []
         sent = count(*self.meters("wait", *names))
@@ -218,7 +229,7 @@ class _Measures:
         sent, time = count(*queued), scaled(TIME, route.source.task.replicas)
         self.add("call", name, "throughput", sent, time, sent)
         floor = (*where, "response") if route.kind == "sync" else ("entry", route.entry, ALL, "phase1_time")
-        rule = {"floor": floor, "stakes": self.stakes.of_call(name)}
+        rule = {"floor": floor, "need": self.stakes.of_call(name)}
         if route.kind in ("sync", "forward"):
             waited = total(*queued, *self.meters("held", name)) if congestion else ()
             self.add("call", name, "wait", waited, sent, sent, stop=bool(waited), congestion=congestion, **rule)

@@ -7,17 +7,18 @@ from collections import defaultdict
 from qsim.model.layered.model import Layered
 from qsim.model.layered.structure import Link
 from qsim.model.network.model import ALL
-from qsim.plan.measures import Stake
+from qsim.plan.measures import Need, Stake
 
 MOST_CLIENTS = 64  # of one entry; with more, its results are simply held to their own precision
+UNAWAITED_LEEWAY = 10.0  # for what no client waits for
 
 
 class Stakes:
-    """A client is an entry of a reference task, or one with open arrivals. No stakes means that none are known."""
+    """A client is an entry of a reference task, or one with open arrivals."""
 
     def __init__(self, model: Layered) -> None:
         self._model, self._clients = model, set(model.sources)
-        self._requests: dict[str, dict[str, float]] = {}  # to each entry, for one request to each client
+        self._requests: dict[str, dict[str, float]] = {}  # by entry, those that each client waits for in one response
         order = graphlib.TopologicalSorter(
             {name: [link.source for link in links] for name, links in model.callers.items()}
         )
@@ -45,18 +46,23 @@ class Stakes:
             if link.source not in self._requests:
                 return None
             for client, times in self._requests[link.source].items():
-                requests[client] += times * link.mean * self._model.fan_out(link)
+                waited_for = 0.0 if link.kind == "async" else link.mean if link.source == client else link.early
+                requests[client] += times * waited_for * self._model.fan_out(link)
         return requests
 
-    def of_entry(self, name: str) -> tuple[Stake, ...]:
-        return () if name in self._clients else _stakes(self._requests.get(name))
+    def of_entry(self, name: str) -> Need:
+        return Need() if name in self._clients else _need(self._requests.get(name))
 
-    def of_call(self, name: str) -> tuple[Stake, ...]:
-        return _stakes(self._along(self._links[name]))
+    def of_call(self, name: str) -> Need:
+        return _need(self._along(self._links[name]))
 
 
-def _stakes(requests: dict[str, float] | None) -> tuple[Stake, ...]:
-    return tuple(
+def _need(requests: dict[str, float] | None) -> Need:
+    if not requests:
+        return Need()
+    stakes = tuple(
         Stake(("entry", client, ALL, "utilization"), ("entry", client, ALL, "throughput"), times)
-        for client, times in (requests or {}).items()
+        for client, times in requests.items()
+        if times
     )
+    return Need(stakes=stakes) if stakes else Need(leeway=UNAWAITED_LEEWAY)

@@ -4,10 +4,11 @@ import qsim
 from benchmarks.panel.cases import clients, layered
 from qsim import Activity, Entry, Processor, Task
 from qsim.plan.layered.stakes import Stakes
+from qsim.plan.measures import Need
 
 
-def times(stakes):
-    return {stake.jobs[1]: stake.times for stake in stakes}
+def times(need):
+    return {stake.jobs[1]: stake.times for stake in need.stakes}
 
 
 def shop(rare):
@@ -24,7 +25,19 @@ def test_a_stake_counts_the_requests_in_one_cycle_of_each_client():
     stakes = Stakes(shop(0.01))
     assert times(stakes.of_entry("query")) == {"browse": 6, "audit": 1}
     assert times(stakes.of_call("page:1->log")) == {"browse": pytest.approx(0.02)}
-    assert stakes.of_entry("browse") == ()
+    assert stakes.of_entry("browse") == Need()
+
+
+def test_what_no_client_waits_for_has_leeway():
+    model = layered(
+        {"cpu": Processor("inf")},
+        users=clients("browse", 4, 2, {"page": 1}),
+        web=Task("cpu", {"page": Entry([Activity(0.1, {"query": 1}), Activity(0.1, {"query": 5, "log": 1})])}),
+        db=Task("cpu", {"query": Entry(0.1), "log": Entry(0.1)}),
+    )
+    stakes = Stakes(model)
+    assert times(stakes.of_entry("query")) == {"browse": 1}
+    assert stakes.of_entry("log") == stakes.of_call("page:2->query") == Need(leeway=10)
 
 
 def test_entries_in_a_ring_have_no_stakes():
@@ -33,7 +46,7 @@ def test_entries_in_a_ring_have_no_stakes():
         {"cpu": Processor()}, users=clients("use", 2, 1, {"ping": 1}), a=Task("cpu", ring[0]), b=Task("cpu", ring[1])
     )
     stakes = Stakes(model)
-    assert stakes.of_entry("pong") == stakes.of_call("ping->pong") == ()
+    assert stakes.of_entry("pong") == stakes.of_call("ping->pong") == Need()
     assert times(stakes.of_call("use:1->ping")) == {"use": 1}
 
 
