@@ -10,7 +10,8 @@ from typing import Any
 import analytic
 import qsim
 import validation
-from benchmarks.measure import EXAMPLES, best, lqsim, lqsim_requests, output_of, peer
+from benchmarks.controls import exponential, gains, others
+from benchmarks.measure import EXAMPLES, REPEATS, best, lqsim, lqsim_requests, output_of, peer
 from qsim.errors import quietly
 from qsim.results.text import aligned
 
@@ -30,10 +31,10 @@ def one_core() -> Iterator[None]:
     os.sched_setaffinity(0, cores)
 
 
-def visits_a_second(time: float, engine: str) -> float:
-    """All statistics are on, and their cost and the warm-up's count against us."""
+def visits_a_second(time: float, engine: str, *, controls: bool = False) -> float:
+    """All statistics are on, and their cost and the warm-up's count against us. No peer has control variates."""
     model = qsim.load(TWO_CLASS)
-    seconds, result = best(lambda: qsim.simulate(model, time=time, seed=1, engine=engine))
+    seconds, result = best(lambda: qsim.simulate(model, time=time, seed=1, engine=engine, controls=controls))
     return result.get("app", "throughput").mean * time / seconds
 
 
@@ -47,6 +48,7 @@ def against(rates: dict[str, float | None], unit: str) -> Table:
 def network() -> Table:
     rates = {
         "qsim, compiled": visits_a_second(3e6, "compiled"),
+        "qsim, with control variates": visits_a_second(3e6, "compiled", controls=True),
         "qsim, SimPy": visits_a_second(2e4, "simpy"),
         "hand-written SimPy": peer("simpy"),
         "Ciw": peer("ciw"),
@@ -60,14 +62,16 @@ def network() -> Table:
 def layered() -> Table:
     """Sockshop with 10 + 10 users."""
     model = qsim.load(EXAMPLES / "sockshop.lqn", {"N1": 10, "N2": 10})
-    seconds, result = best(lambda: qsim.simulate(model, time=4e6, seed=1))
+    seconds, result = best(lambda: qsim.simulate(model, time=4e6, seed=1, controls=False))
+    controlled, _ = best(lambda: qsim.simulate(model, time=4e6, seed=1))
     requests = sum(
         result.get(name, "throughput", kind="task").mean for name, task in model.tasks.items() if not task.is_reference
     )
     with tempfile.TemporaryDirectory() as folder:
         qsim.save(model, Path(folder) / "sockshop.lqn")
         theirs = lqsim_requests(Path(folder) / "sockshop.lqn", 1e6)
-    return against({"qsim, compiled": requests * 4e6 / seconds, "lqsim": theirs}, "requests")
+    ours = {"qsim, compiled": requests * 4e6 / seconds, "qsim, with control variates": requests * 4e6 / controlled}
+    return against(ours | {"lqsim": theirs}, "requests")
 
 
 @one_core()
@@ -85,22 +89,28 @@ def population() -> Table:
 
 @one_core()
 def precision() -> Table:
-    """The time to a true ±1% on the two-class wait. lqsim gets the run length that plain batch means need."""
-    model, seeds = qsim.load(TWO_CLASS), range(10)
-    seconds = {
-        name: best(lambda: [qsim.simulate(model, seed=seed, **options) for seed in seeds], 1)[0] / len(seeds)  # noqa: B023
-        for name, options in {
-            "qsim, on the merged wait": {"stop_on": ["app.all.wait"]},
-            "qsim, on every wait (the default)": {},
-            "qsim, without control variates": {"stop_on": ["app.all.wait"], "controls": False},
-        }.items()
-    }
+    """The time to a true ±1% and ±0.1% on the two-class wait. lqsim gets the length that plain batch means need."""
+    model, seeds, merged = qsim.load(TWO_CLASS), range(10), ["app.all.wait"]
     long = qsim.simulate(model, time=4e6, batches=1000, controls=False, seed=1).get("app", "wait")
-    needed = 4e6 * (long.half_width / long.mean / 0.01) ** 2
-    if run := lqsim(EXAMPLES / "two-class.lqn", 10, needed / 10):
-        seconds[f"lqsim, for {needed:,.0f} time units"] = run[0]
-    rows = [(name, taken, run[0] / taken if run else None) for name, taken in seconds.items()]
-    return ["to ±1%", "seconds", "sooner than lqsim by"], rows
+    rows = []
+    for wanted, repeats in ((0.01, REPEATS), (0.001, 1)):
+        ways: dict[str, dict[str, Any]] = {"on the merged wait": {"stop_on": merged}, "on every wait (the default)": {}}
+        if repeats > 1:
+            ways["on the merged wait, without control variates"] = {"stop_on": merged, "controls": False}
+        needed = 4e6 * (long.half_width / long.mean / wanted) ** 2
+        run = lqsim(EXAMPLES / "two-class.lqn", 10, needed / 10, repeats)
+        for name, options in ways.items():
+            taken, _ = best(lambda: [qsim.simulate(model, seed=seed, precision=wanted, **options) for seed in seeds], 1)  # noqa: B023
+            rows.append((f"±{wanted:.1%}", f"qsim, {name}", taken / len(seeds), run and run[0] / taken * len(seeds)))
+        if run:
+            rows.append((f"±{wanted:.1%}", f"lqsim, for {needed:,.0f} time units", run[0], 1.0))
+    return ["to", "simulator", "seconds", "sooner than lqsim by"], rows
+
+
+@one_core()
+def controls() -> Table:
+    rows = gains(exponential(), "exponential multiservers") + gains(others(), "other times, or several stations")
+    return ["model", "variance divided by", "time multiplied by", "sooner by"], rows
 
 
 def jobs() -> Table:
@@ -191,7 +201,8 @@ def tree(size: int) -> qsim.Layered:
 
 
 BENCHMARKS = {
-    each.__name__: each for each in (network, layered, precision, population, jobs, solvers, memory, start, studies)
+    each.__name__: each
+    for each in (network, layered, precision, controls, population, jobs, solvers, memory, start, studies)
 }
 
 if __name__ == "__main__":

@@ -5,8 +5,12 @@ from typing import Any, NamedTuple
 
 import analytic
 import qsim
-from qsim import Activity, Entry, JobClass, Network, Station, Task
+from benchmarks.panel import formulas
+from qsim import Activity, Entry, JobClass, Network, Station, Task, Time
 from qsim.model.kinds import Model
+
+WAIT, LOSS = "desk.all.wait", "desk.all.loss_chance"
+CLOSED = ("server.all.wait", "class1.class1.throughput")
 
 
 class Case(NamedTuple):
@@ -32,6 +36,10 @@ def open_queue(rate: float, service: Any, servers: int = 1, **station: Any) -> N
     return Network(
         {"desk": Station(servers, **station)}, {"jobs": JobClass(arrival_rate=rate, service={"desk": service})}
     )
+
+
+def one_server(rate: float, service: Time) -> Case:
+    return Case(open_queue(rate, service), {WAIT: formulas.priority_waits([rate], [service])[0]})
 
 
 def renewal_queue(gaps: Any, servers: int) -> Network:

@@ -2,10 +2,14 @@
 
 from benchmarks.panel import formulas
 from benchmarks.panel.cases import (
+    CLOSED,
+    LOSS,
+    WAIT,
     Case,
     clients,
     exact,
     layered,
+    one_server,
     open_queue,
     ranked_queue,
     renewal_queue,
@@ -13,13 +17,6 @@ from benchmarks.panel.cases import (
     solved,
 )
 from qsim import Entry, JobClass, Network, Processor, Region, Station, Task, Time, distribution, multiserver
-
-WAIT, LOSS = "desk.all.wait", "desk.all.loss_chance"
-CLOSED = ("server.all.wait", "class1.class1.throughput")
-
-
-def one_server(rate: float, service: Time) -> Case:
-    return Case(open_queue(rate, service), {WAIT: formulas.priority_waits([rate], [service])[0]})
 
 
 def _closed() -> dict[str, Case]:

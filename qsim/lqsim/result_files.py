@@ -54,7 +54,8 @@ class Finished:
 
 
 def _text(number: float) -> str:
-    return "0" if math.isnan(number) else f"{number:.6g}"
+    """As XML Schema spells a double."""
+    return "0" if math.isnan(number) else f"{number:.6g}".replace("inf", "INF")
 
 
 def lqxo(run: Finished, source: Document) -> str:
@@ -125,7 +126,7 @@ def _bins(element: Element, attributes: Attributes, place: Place, levels: tuple[
         value = attributes.row(*attributes.subject(place), metric)
         if value and (value.mean or tag == "histogram-bin"):
             widths = {f"result-conf-{level}": _text(attributes.half_width(value, level)) for level in levels}
-            SubElement(element, tag, {"begin": _text(begin), "end": _text(end), "prob": _text(value.mean)} | widths)
+            SubElement(element, tag, {"begin": _text(begin), "end": f"{end:.6g}", "prob": _text(value.mean)} | widths)
 
 
 def readable(run: Finished, source: str) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -88,7 +88,7 @@ def time_measures(
         measures.append(
             Measure(key, total(*meters), seen, seen, floor=floor or (*where, "response"), percentile=wanted)
         )
-    return measures
+    return [replace(measure, extra=True) for measure in measures]
 
 
 def level_measures(plan: Plan, where: Where, what: str, meter: int, most: float, gap: float) -> list[Measure]:
@@ -100,4 +100,4 @@ def level_measures(plan: Plan, where: Where, what: str, meter: int, most: float,
         metric = levels_metric(what, low, high)
         rare = Congestion(gap, 1, ()) if len(tops) > 1 else None
         measures.append(Measure((*where, metric), area(histogram.first + at), TIME, congestion=rare, maximum=1.0))
-    return measures
+    return [replace(measure, extra=True) for measure in measures]

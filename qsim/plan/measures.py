@@ -112,6 +112,12 @@ class Measure:
     percentile: Percentile | None = None  # for a percentile; the ratio is then the mean
     bursts: Bursts | None = None  # for a loss chance
     need: Need = Need()
+    extra: bool = False  # whether the caller asked for it
+
+    @property
+    def is_of_tail(self) -> bool:
+        """Whether it is a percentile, a variance or the chance of something, which rare episodes may decide."""
+        return bool(self.percentile or self.about or (self.maximum == 1 and (self.congestion or self.bursts)))
 
 
 SMALL_LOSS = 0.01

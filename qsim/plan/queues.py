@@ -19,6 +19,7 @@ class Queue:
     serving: Mapping[int, float]  # by meter, the mean work that a job has left when it gets there
     most_present: float
     look_rate: float = math.inf  # the most independent looks at its length that a unit of time can give, if known
+    slows_at: int | None = None  # the number of jobs at which its service first gets clearly slower
 
 
 def heavy_traffic_looks(spare: float, noise: float) -> float:

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qsim.model.distributions.times import shape_of
 from qsim.plan.builder import Plan, Stream
 from qsim.plan.measures import COLUMNS, NOWHERE, TOTAL, Sum, area, count, scaled, squares, total
 from qsim.plan.steps import Acquire, Ask, Begin, Choose, Discard, Draw, Hold, Share, SyncCall, Work
@@ -28,7 +27,8 @@ class Surprise(NamedTuple):
     jump: float = 1.0  # the typical size of a deviation
     tail: float = 1.0  # roughly, how many of them are worth one exponential draw
     hold: Holding | None = None  # if it is memoryless, the surprise may instead come as the hold ends
-    long_tailed: bool = False  # it is of squares, much of whose mean lies beyond any draw of the run
+    drawn: int = NOWHERE  # the meter of its stream, if it is of times
+    is_squared: bool = False
 
     @property
     def unweighted(self) -> Sum:
@@ -77,11 +77,11 @@ def _of_times(stream: Stream, hold: Holding | None) -> Iterator[Surprise]:
     if not time or not time.random or time.is_replayed:
         return
     jump = time.mean * math.sqrt(min(time.scv, time.tail))
-    yield Surprise(total(stream.meter) + scaled(draws, -time.mean), draws, jump, time.tail, hold)
+    yield Surprise(total(stream.meter) + scaled(draws, -time.mean), draws, jump, time.tail, hold, stream.meter)
     square = time.mean * time.mean * (1 + time.scv)
     if not hold and 0 < square < math.inf:
         deviation = squares(stream.meter) + scaled(draws, -square)
-        yield Surprise(deviation, draws, 2 * jump * (time.mean + jump), time.tail, None, shape_of(time).is_long_tailed)
+        yield Surprise(deviation, draws, 2 * jump * (time.mean + jump), time.tail, None, stream.meter, is_squared=True)
 
 
 def _of_choice(step: Choose) -> Iterator[Surprise]:

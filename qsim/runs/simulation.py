@@ -184,6 +184,14 @@ def _doubts(plan: Plan, options: Options, outcome: Outcome) -> list[str]:
         doubts.append(f"{name}.{job_class}.{metric} reached {reached}, not ±{options.precision * 100:g}%")
     if outcome.stopped != Stopped.PRECISION:
         doubts += analysis.widened
+    doubts += analysis.unreached
+    unbounded = [
+        each.key
+        for each, width in zip(plan.measures, analysis.half_width, strict=True)
+        if each.percentile and width == math.inf
+    ]
+    if unbounded and outcome.stopped == Stopped.PRECISION:
+        doubts.append(f"{'.'.join(unbounded[0][1:])} has no interval yet; name it in --stop-on to wait for one")
     if analysis.short:
         doubts.append(f"the run is too short for its intervals to be trusted: {analysis.short}")
     elif not outcome.settled:

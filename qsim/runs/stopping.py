@@ -11,34 +11,26 @@ from qsim.engines.registry import make_engine
 from qsim.numerics import Floats, derive_seed
 from qsim.plan.weighting import UNWEIGHTED
 from qsim.runs.failures import GROWN_AT_END, GROWN_MIDWAY, engine_failure, growing_queue
+from qsim.runs.growth import needed_growth, optional_growth
 from qsim.runs.options import Options
 from qsim.runs.pilot import choose_weighting
 from qsim.runs.replications import Streams
 from qsim.runs.sizes import check_run
 from qsim.runs.slices import Slices
+from qsim.runs.weights import TRIAL_EVENTS, refinement, weights_pay
 from qsim.stats.analysis import BATCHES, Analysis, Analyst
 from qsim.stats.batch_means import FINER
-from qsim.stats.sizes import shares
 from qsim.stats.warmup import ALWAYS, transient, warmup_slices
 from qsim.stopped import Failure, Stopped
 
 FIRST_VISITS = 4000
 FIRST_LOOKS_IN_BUDGET = 16  # a small budget makes the first look shorter
 WIDEST_SLICE = 1e290  # the clock would soon overflow
-MOST_SHORTFALL = 1e6  # so that its square stays finite
-UNSETTLED_GROWTH = 2.0
 MANY_BATCHES = BATCHES[:2]
 # Few looks, far apart, give a run few chances to stop on an interval that is narrow by luck.
 LEAST_GROWTH, MOST_GROWTH, MARGIN = 1.25, 8.0, 1.1
-TRIAL_EVENTS = 500_000
-LEAST_GAIN = 1.5  # in variance; an event takes about this much longer with weights, and their gain grows with the run
-HOPEFUL_GROWTH = 3.0  # while a run is too short for its weighted controls, which may yet make it precise at a stroke
-REFINEMENTS = (1, 2, 4, 8)
-SLICES_A_CANDIDATE, EVENTS_A_SLICE, MOST_REFINED_SUMS = 12, 2000, 2**20
 REPORT_SECONDS = 0.25
 REPORTING_SHARE = 0.05  # of the time, at most
-# The most that is spent on results that need not reach their own precision: small loss chances, and any others.
-SMALL_LOSS_EVENTS, MINOR_EVENTS = 100_000_000, 2_000_000
 
 # Called with the share of the work that seems done, the events so far, and the precision so far.
 Progress = Callable[[float, int, float], None]
@@ -98,12 +90,7 @@ class Run:
         )
 
     def _refinement(self, events: float) -> int:
-        """How many times more slices than usual a run of so many events is to have, for fitting many controls."""
-        weighted, columns = self.analyst.weighted, len(self.analyst.recorder) * self.options.jobs
-        if not self._weighing or not weighted or self.analyst.plan.series:
-            return 1
-        most = min(SLICES_A_CANDIDATE * len(weighted), events / EVENTS_A_SLICE, MOST_REFINED_SUMS / columns)
-        return max(factor for factor in REFINEMENTS if factor == 1 or factor * self._wanted <= most)
+        return refinement(self.analyst, self._wanted, events, self.options.jobs) if self._weighing else 1
 
     def finish(self) -> Outcome:
         try:
@@ -123,7 +110,9 @@ class Run:
         count: float = self._wanted
         while self.slices.extend(math.ceil(count), self._tick):
             outcome = self._outcome(Stopped.PRECISION)
-            growth = max(self._growth(outcome), self._growth_for_minor_results(outcome))
+            budget = self.options.max_events
+            optional = optional_growth(self.analyst, outcome.analysis, self._precision, outcome.events, budget)
+            growth = max(self._growth(outcome), optional)
             if growth <= 1 or self._failure(outcome, GROWN_MIDWAY):
                 return outcome
             self._review_weights(outcome)
@@ -141,34 +130,14 @@ class Run:
         """Once the run is long enough to tell, stop weighting the controls unless that pays for its cost."""
         if not self._weighing or outcome.events < TRIAL_EVENTS or not outcome.analysis.uncorrelated:
             return
-        weighted = outcome.analysis
-        unweighted = self.analyst.analyse(outcome.slices[outcome.dropped :], [weighted.batches], weighted=False)
-        widest, typical = self.analyst.narrowing(weighted, unweighted)
-        # Only the widest interval decides how long a run to a precision takes.
-        if (widest if self.options.time is None else min(widest, typical)) ** 2 * LEAST_GAIN > 1:
+        measured, fixed_time = outcome.slices[outcome.dropped :], self.options.time is not None
+        if not weights_pay(self.analyst, measured, outcome.analysis, fixed_time=fixed_time):
             self._weighing = False
             for run in self.slices.runs:
                 run.engine.stop_weighing()
 
     def _growth(self, outcome: Outcome) -> float:
-        """How many times longer the run should be; at most 1 if it may stop."""
-        analysis = outcome.analysis
-        shortfall = min(analysis.precision / self._precision, MOST_SHORTFALL) ** 2
-        if self._weighing and not analysis.controls:
-            shortfall = min(shortfall, HOPEFUL_GROWTH)
-        return max(
-            shortfall, analysis.sample_growth, 1.0 if outcome.settled and analysis.uncorrelated else UNSETTLED_GROWTH
-        )
-
-    def _growth_for_minor_results(self, outcome: Outcome) -> float:
-        """Each is pursued while the top of its interval would put its own precision within reach."""
-        sizes, chosen, mean = self.analyst.sizes, self.analyst.stop_on, outcome.analysis.mean
-        chosen = chosen[sizes.own(mean)[chosen] < sizes.needed(mean)[chosen]]
-        size, width = sizes.own(mean)[chosen], outcome.analysis.half_width[chosen]
-        events = np.where(sizes.is_loss[chosen], SMALL_LOSS_EVENTS, MINOR_EVENTS)
-        room = np.minimum(events, self.options.max_events / 2) / max(outcome.events, 1)
-        hopeful = np.isfinite(width) & (width <= self._precision * np.sqrt(room) * (size + width))
-        return float(np.minimum((shares(width, size) / self._precision) ** 2, room)[hopeful].max(initial=1.0))
+        return needed_growth(outcome.analysis, self._precision, settled=outcome.settled, weighing=self._weighing)
 
     def _for_time(self) -> Outcome:
         """Measure exactly the time asked for. An automatic warm-up runs on top of it, and may be as long again."""

@@ -15,7 +15,7 @@ from qsim.stats.allowances import Allowances
 from qsim.stats.batch_means import FINER, Estimates
 from qsim.stats.candidates import Candidates
 from qsim.stats.ledger import Ledger
-from qsim.stats.long_times import LongTimes
+from qsim.stats.long_times import LongTimes, Unmet
 from qsim.stats.queue_lengths import QueueLengths
 from qsim.stats.recorder import Recorder
 from qsim.stats.sizes import Sizes, shares
@@ -41,6 +41,7 @@ class Analysis:
     short: str = ""  # the minimum sample that is furthest from being met, if any is not
     sample_growth: float = 1.0  # how many times longer the run must be to meet them all, and to know its queues
     widened: tuple[str, ...] = ()  # why the intervals are so wide
+    unreached: tuple[str, ...] = ()  # what no interval allows for
 
 
 class _Controlled(NamedTuple):
@@ -94,13 +95,15 @@ class Analyst:
         )
         batches, totals, controls = min(passed[0] if passed else counts[-1], len(slices)), sums.sum(axis=0), 0
         plain = ledger.estimates(batch_means.group(sums, batches), totals, self.confidence)
-        allowances = Allowances(
-            ledger, plain, sums, self.confidence, self.lengths.survey(lengths, batches), self._long_times
-        )
+        unmet = self._long_times.unmet(totals)
+        survey = self.lengths.survey(lengths, batches)
+        allowances = Allowances(ledger, plain, sums, self.confidence, survey, self._long_times, unmet)
         found = allowances.widened()
-        if passed and self.candidates and (fit := self._controlled(slices, plain, passed, weighted)):
+        if passed and self.candidates and (fit := self._controlled(slices, plain, unmet, passed, weighted)):
             controlled = allowances.widened_controlled(
-                fit.estimates, fit.extrapolated, self.candidates.explored(totals)
+                fit.estimates,
+                fit.extrapolated,
+                self.candidates.explored(totals) and not any(each.sparse for each in unmet.values()),
             )
             widest, typical = self.narrowing(controlled, found)
             if min(widest, typical) < WORTHWHILE and widest < HARMLESS:
@@ -108,7 +111,18 @@ class Analyst:
         (precision, worst), (short, growth) = self._precision(found), ledger.shortfall(totals)
         growth = max(growth, allowances.growth())
         widened = tuple(allowances.reasons()) if precision > WIDE or allowances.growth() > 1 else ()
-        return Analysis(*found, batches, controls, bool(passed), precision, worst, short, growth, widened)
+        return Analysis(
+            *found,
+            batches,
+            controls,
+            bool(passed),
+            precision,
+            worst,
+            short,
+            growth,
+            widened,
+            tuple(allowances.unreached()),
+        )
 
     def _uncorrelated(self, numerator: Floats, denominator: Floats, counts: Sequence[int]) -> Sequence[int]:
         """The batch counts from the first that tests as uncorrelated on."""
@@ -128,14 +142,16 @@ class Analyst:
         return residuals * urgency[chosen] / np.where(spread > 0, spread, np.inf)
 
     def _controlled(
-        self, slices: Floats, plain: Estimates, counts: Sequence[int], weighted: bool
+        self, slices: Floats, plain: Estimates, unmet: dict[int, Unmet], counts: Sequence[int], weighted: bool
     ) -> _Controlled | None:
         """None if no control explains anything, or if what they leave is correlated."""
         assert self.candidates
         ledger, sums = self.ledger, self.recorder.part(slices, self.ledger.columns)
         batches, targets = min(counts[0], len(slices)), self.targets(sums, plain)
         columns = (self.weighted, self.recorder.part(slices, self.weighted)) if weighted and self.weighted else None
-        chosen = control_variates.choose(self.candidates.gather(sums, targets, batches, columns), targets, batches)
+        chosen = control_variates.choose(
+            self.candidates.gather(sums, unmet, targets, batches, columns), targets, batches
+        )
         if not len(chosen.jumps):
             return None
         correct, unseen, beyond = control_variates.correction(chosen, batches, min(FINER * batches, len(slices)))
@@ -145,8 +161,8 @@ class Analyst:
         batches = min(passed[0], len(slices))
         grouped, totals = batch_means.group(correct, batches) @ sums, sums.sum(axis=0)
         found = without = ledger.estimates(grouped, totals, self.confidence, unseen @ sums)
-        if chosen.long_tailed.any():
-            without = ledger.estimates(grouped + beyond @ sums / batches, totals, self.confidence)
+        if chosen.followed.any():
+            without = ledger.estimates(grouped - beyond @ sums / batches, totals, self.confidence)
         if np.any(np.isnan(found.mean) != np.isnan(plain.mean)):
             return None
         return _Controlled(found, np.abs(found.mean - without.mean), batches, len(chosen.jumps))

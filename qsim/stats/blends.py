@@ -34,6 +34,9 @@ def blend_shares(deviations: Floats, targets: Floats, batches: int) -> Floats:
 
 def blended(controls: Controls, shares: Floats) -> Controls:
     """`controls` has the same number of columns for each row of the `shares`, and each of them is blended apart."""
-    values = controls.values.reshape(len(controls.values), len(shares), -1)
+
+    def blend(rows: Floats) -> Floats:
+        return (rows.reshape(len(rows), len(shares), -1).transpose(0, 2, 1) @ shares).reshape(len(rows), -1)
+
     jumps = np.abs(controls.jumps.reshape(len(shares), -1, 1) * shares[:, None, :]).max(axis=0).ravel()
-    return Controls((values.transpose(0, 2, 1) @ shares).reshape(len(values), -1), jumps, np.zeros(len(jumps), bool))
+    return Controls(blend(controls.values), jumps, *blend(np.array([controls.doubted, controls.followed])))

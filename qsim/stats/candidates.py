@@ -1,8 +1,10 @@
 """The control variates that a run can choose from."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from qsim.numerics import Floats
+from qsim.numerics import TINY, Floats
 from qsim.plan.builder import Plan
 from qsim.plan.measures import Need, level
 from qsim.plan.steps import SetRate
@@ -10,11 +12,13 @@ from qsim.plan.surprises import surprises_of, timed_meters, unfinished
 from qsim.stats.blends import blend_shares, blended
 from qsim.stats.columns import Columns, Indices
 from qsim.stats.control_variates import Controls, joined
+from qsim.stats.long_times import Unmet
 from qsim.stats.weighted import WeightedControls
 
 FEWEST_DRAWS = 200  # times the scv: fewer, and a control is too far from normal
-MOST_UNFINISHED = 64  # results whose unfinished stays are end terms
 FEWEST_LOSSES = 300  # for a limit to count as explored; they come in bursts
+MOST_UNFINISHED = 64  # results whose unfinished stays are end terms
+FARTHEST = 8.0  # times the spread of the squares that were drawn; beyond that no slope is followed
 
 
 class Candidates:
@@ -24,7 +28,6 @@ class Candidates:
         self._draws = columns.add(surprise.draws for surprise in surprises)
         self._least = np.array([FEWEST_DRAWS * surprise.tail for surprise in surprises])
         self._jumps = np.array([surprise.jump for surprise in surprises])
-        self._long_tailed = np.array([surprise.long_tailed for surprise in surprises], bool)
         timed = timed_meters(plan)
         foremost = sorted((plan.measures[place] for place in stop_on), key=lambda measure: measure.need != Need())
         under_way = [terms for measure in foremost[:MOST_UNFINISHED] if (terms := unfinished(measure.numerator, timed))]
@@ -34,32 +37,50 @@ class Candidates:
         self._served = {meter for queue in plan.queues for meter in queue.serving}
 
     def gather(
-        self, sums: Floats, targets: Floats, batches: int, weighted: tuple[WeightedControls, Floats] | None
+        self,
+        sums: Floats,
+        unmet: Mapping[int, Unmet],
+        targets: Floats,
+        batches: int,
+        weighted: tuple[WeightedControls, Floats] | None,
     ) -> Controls:
         """Each surprise, a few end terms, and blends. Then the same of the `weighted` columns."""
         usable = sums[:, self._draws].sum(axis=0) >= self._least
-        plain = Controls(sums[:, self.deviations], self._jumps, self._long_tailed)
-        blendable = usable & ~self._long_tailed
+        plain = self._unweighted(sums[:, self.deviations], unmet)
+        blendable = usable & (plain.jumps == self._jumps)
         some = blend_shares(plain.values[:, blendable], targets, batches)
         shares = np.zeros((len(usable), some.shape[1]))
         shares[blendable] = some
-        ends = Controls(sums[:, self._ends], np.zeros(len(self._ends)), np.zeros(len(self._ends), bool))
-        parts = [ends, blended(plain, shares)] if shares.size else [ends]
+        parts = [Controls.of_ends(sums[:, self._ends]), *([blended(plain, shares)] if shares.size else [])]
         if weighted is None:
             return joined(plain.only(usable), *parts)
         layout, columns = weighted
         places = {surprise: place for place, surprise in enumerate(self.surprises)}
-        watched = [places[surprise] for surprise in layout.weighting.surprises]
-        own = Controls(columns, layout.jumps, layout.long_tailed)
-        is_sum = np.arange(len(layout)) < len(watched) * layout.each
-        kept = np.ones(len(layout), bool)
-        kept[is_sum] = np.repeat(usable[watched], layout.each)
+        watched = np.array([places[surprise] for surprise in layout.weighting.surprises])
+        own, ends = layout.controls(columns, plain.only(watched))
         if shares.size:
-            parts.append(blended(own.only(is_sum), self._by_kind(shares, watched)))
+            parts.append(blended(own, self._by_kind(shares, watched)))
+        own = own.only(np.repeat(usable[watched], layout.each))
         usable[watched] = False
-        return joined(own.only(kept), plain.only(usable), *parts)
+        return joined(own, ends, plain.only(usable), *parts)
 
-    def _by_kind(self, shares: Floats, watched: list[int]) -> Floats:
+    def _unweighted(self, values: Floats, unmet: Mapping[int, Unmet]) -> Controls:
+        """A slope on squares is followed into the unmet times only where waits are known to go on growing so."""
+        jumps, (doubted, followed) = self._jumps.copy(), np.zeros((2, len(self._jumps)))
+        trusted: dict[int, bool] = {}
+        # In reverse, the squares of a stream come before its times.
+        for place, surprise in reversed(list(enumerate(self.surprises)) if unmet else []):
+            if short := unmet.get(surprise.drawn):
+                if surprise.is_squared:
+                    spread = max(float(np.linalg.norm(values[:, place])), TINY)
+                    trusted[surprise.drawn] = short.quadratic and short.second < FARTHEST * spread
+                is_trusted = trusted.get(surprise.drawn, False)
+                (followed if is_trusted else doubted)[place] = short.second if surprise.is_squared else short.first
+                if surprise.is_squared and not is_trusted:
+                    jumps[place] = max(jumps[place], short.second)
+        return Controls(values, jumps, doubted, followed)
+
+    def _by_kind(self, shares: Floats, watched: Indices) -> Floats:
         """The first blend's shares, for the surprises as they are weighted: of service, and of anything else."""
         holds = [self.surprises[place].hold for place in watched]
         # One more end of a memoryless hold is like one draw that is shorter by its mean.

@@ -34,10 +34,16 @@ RIDGE = 1e-6  # bounds the slope of a control that hardly varies outside one fol
 class Controls(NamedTuple):
     values: Floats  # a row for each slice
     jumps: Floats  # the typical size of each one's; 0 for an end term
-    long_tailed: NDArray[np.bool_]
+    # What long times that the run has not met would add to each, where its slope may not hold so far, and where it may.
+    doubted: Floats
+    followed: Floats
+
+    @classmethod
+    def of_ends(cls, values: Floats) -> "Controls":
+        return cls(values, *np.zeros((3, values.shape[1])))
 
     def only(self, columns: Indices | NDArray[np.bool_]) -> "Controls":
-        return Controls(self.values[:, columns], self.jumps[columns], self.long_tailed[columns])
+        return Controls(*(field[..., columns] for field in self))
 
 
 def joined(*parts: Controls) -> Controls:
@@ -48,8 +54,8 @@ class Correction(NamedTuple):
     """Matrices, to be applied to any columns of the slices."""
 
     groups: Floats  # sums them into groups, less what the controls explain of each
-    unseen: Floats  # gives errors that the groups do not show: those of each unseen jump, and of the slopes
-    extrapolated: Floats  # gives what the long-tailed controls explain of the whole run
+    unseen: Floats  # gives errors that the groups do not show: of each unseen jump, the slopes and the doubted times
+    extrapolated: Floats  # gives what the followed times add to the whole run
 
 
 def choose(candidates: Controls, targets: Floats, batches: int) -> Controls:
@@ -59,7 +65,7 @@ def choose(candidates: Controls, targets: Floats, batches: int) -> Controls:
     not flatter the interval.
     """
     usable, freedom = _usable(candidates), len(targets) - batches
-    values, jumps, _ = usable
+    values, jumps = usable.values, usable.jumps
     inputs, outputs = batch_means.within(values, batches), batch_means.within(targets, batches)
     spread = np.sqrt(np.einsum("ij,ij->j", inputs, inputs) + jumps**2 + COLLINEAR)
     likeness = inputs.T @ outputs / spread[:, None]
@@ -75,11 +81,10 @@ def _usable(candidates: Controls) -> Controls:
     values = candidates.values
     size = np.abs(values).max(axis=0)
     active = (np.count_nonzero(values, axis=0) >= min(FEWEST_ACTIVE, len(values) / 2)) & (size < np.inf)
-    values, jumps, long_tailed = candidates.only(active)
-    values /= size[active]
+    scaled = Controls(*(field / size[active] for field in candidates.only(active)))
     # Only the end terms of a queue that never settles can fail to.
-    centred = np.abs(values.sum(axis=0)) < IMPLAUSIBLE * np.sqrt(np.einsum("ij,ij->j", values, values))
-    return Controls(values, jumps / size[active], long_tailed).only(centred | (jumps > 0))
+    spread = np.sqrt(np.einsum("ij,ij->j", scaled.values, scaled.values))
+    return scaled.only((np.abs(scaled.values.sum(axis=0)) < IMPLAUSIBLE * spread) | (scaled.jumps > 0))
 
 
 def _forward(gram: Floats, likeness: Floats, unexplained: float, freedom: int) -> list[int]:
@@ -124,5 +129,7 @@ def correction(controls: Controls, batches: int, groups: int) -> Correction:
         found[first:end], whole[number] = -explained[:-1], explained[-1]
     found[np.repeat(np.arange(groups), np.diff(firsts)), np.arange(slices)] = 1.0
     jackknife = (whole - whole.mean(axis=0)) * math.sqrt((folds - 1) / folds)
-    slopes, beyond = (values - sums / slices).T, np.where(controls.long_tailed, controls.values.sum(axis=0), 0) @ basis
-    return Correction(found, np.vstack([jumps @ slopes, jackknife]), beyond @ slopes)
+    slopes = (values - sums / slices).T
+    doubted = controls.doubted @ basis / 2  # as a standard error: their true effect is from none to twice the slope's
+    unseen = np.vstack([jumps @ slopes, doubted @ slopes, jackknife])
+    return Correction(found, unseen, controls.followed @ basis @ slopes)

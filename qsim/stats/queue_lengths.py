@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qsim.numerics import TINY, Floats
 from qsim.plan.measures import TIME, area, level
@@ -28,7 +29,7 @@ class QueueLengths:
     def __init__(self, queues: Sequence[Queue]) -> None:
         self.queues = queues
         self._servers = np.array([queue.servers for queue in queues])
-        self._crowded = np.array([min(queue.servers + 1, queue.most_present) for queue in queues])
+        self._crowded = np.array([queue.slows_at or min(queue.servers + 1, queue.most_present) for queue in queues])
         self._columns = Columns()
         self._time = self._columns.add([TIME])
         self._areas = self._columns.add(area(*queue.present) for queue in queues)
@@ -64,7 +65,7 @@ class QueueLengths:
         measured = np.divide(spread, error, out=np.full(len(mean), np.inf), where=error > 0)
         looks = np.minimum(measured, time.sum() * np.array([queue.look_rate for queue in self.queues]))
         explored = bool(np.all(np.minimum(crowded, free) >= FEWEST_SEEN))
-        return Survey(self.queues, mean, self.residuals(rows, GROUPS)[1], looks, explored)
+        return Survey(self.queues, mean, self.residuals(rows, GROUPS)[1], looks, crowded >= FEWEST_SEEN, explored)
 
 
 class Survey(NamedTuple):
@@ -74,14 +75,19 @@ class Survey(NamedTuple):
     mean: Floats
     residuals: Floats  # in GROUPS groups
     looks: Floats
+    often_crowded: NDArray[np.bool_]
     explored: bool  # whether every one has often been seen crowded, and often with a server free
 
-    def looks_behind(self, residuals: Floats) -> Floats:
-        """The looks behind each result, from its residuals in GROUPS groups: more, the less it follows a queue."""
+    def looks_behind(self, residuals: Floats, *, beyond: float = 0.0, at_least: float = TINY) -> Floats:
+        """The looks behind each result, from its residuals in GROUPS groups: more, the less it follows a queue.
+
+        A squared correlation counts only if it is `beyond` this, and a queue has `at_least` so many looks.
+        """
         slowest = np.argsort(self.looks, kind="stable")[:SLOWEST]
         following = (_directions(residuals).T @ _directions(self.residuals[:, slowest])) ** 2
+        following[following < beyond] = 0.0
         with np.errstate(divide="ignore"):
-            return np.asarray(1 / (following / np.maximum(self.looks[slowest], TINY)).max(axis=1, initial=0.0))
+            return np.asarray(1 / (following / np.maximum(self.looks[slowest], at_least)).max(axis=1, initial=0.0))
 
     def effects(self, residuals: Floats, queues: Sequence[int]) -> Floats:
         """For each result and each of these queues, what the result would gain if the queue were twice as long."""

@@ -19,6 +19,7 @@ class Sizes:
         self._least = np.array([measure.need.least for measure in measures])
         self._leeway = np.array([measure.need.leeway for measure in measures])
         self.is_loss = np.array([measure.bursts is not None for measure in measures])
+        self.extras = np.flatnonzero([measure.extra and not named for measure in measures])
         stakes = [(index, stake) for index, measure in enumerate(measures) for stake in measure.need.stakes]
         self._staked, self._starts = np.unique([index for index, _ in stakes], return_index=True)
         self._jobs = [position[stake.jobs] for _, stake in stakes]

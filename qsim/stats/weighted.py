@@ -4,10 +4,21 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from qsim.numerics import Floats
+from qsim.numerics import TINY, Floats
 from qsim.plan.measures import area, level, scaled, total
-from qsim.plan.weighting import OUTLOOK, QUEUED, ROOT_QUEUED, WEIGHTS, WORK_IN_SERVICE, WORK_QUEUED, Watched, Weighting
+from qsim.plan.weighting import (
+    ONE,
+    OUTLOOK,
+    QUEUED,
+    ROOT_QUEUED,
+    WEIGHTS,
+    WORK_IN_SERVICE,
+    WORK_QUEUED,
+    Watched,
+    Weighting,
+)
 from qsim.stats.columns import Columns
+from qsim.stats.control_variates import Controls
 from qsim.stats.recorder import Snapshots
 
 AMOUNTS = [QUEUED, WORK_IN_SERVICE, WORK_QUEUED, OUTLOOK]
@@ -32,14 +43,7 @@ class WeightedControls:
             self._unfinished.add(level(member.meter) for member in queue.members)
             self._unfinished.add(area(meter) + scaled(total(meter), -1) for meter in queue.timed)
         self.each = queues * WEIGHTS  # the columns of one surprise; those of all the surprises come first
-        self.jumps = np.zeros(len(self))
-        sizes = np.array([_typical_weights(queue) for queue in weighting.queues])
-        jumps = np.outer([1.0 if surprise.hold else surprise.jump for surprise in weighting.surprises], sizes).ravel()
-        self.jumps[: len(jumps)] = jumps
-        self.long_tailed = np.zeros(len(self), bool)
-        self.long_tailed[: len(jumps)] = np.repeat(
-            [surprise.long_tailed for surprise in weighting.surprises], self.each
-        )
+        self._sizes = np.concatenate([_typical_weights(queue) for queue in weighting.queues])
 
     def __len__(self) -> int:
         return (len(self.weighting.surprises) + 1) * self.each + len(self._left) + len(self._unfinished)
@@ -48,6 +52,19 @@ class WeightedControls:
         sums, weights = (each.reshape(len(each), -1) for each in (snapshots.weighted, snapshots.weights))
         products = weights[:, self._left] * weights[:, self._right]
         return np.hstack([sums, weights, products, self._unfinished.read(snapshots, before)])
+
+    def controls(self, columns: Floats, unweighted: Controls) -> tuple[Controls, Controls]:
+        """The weighted surprises, given the same ones `unweighted`, and the end terms."""
+        surprises = self.weighting.surprises
+        values = columns[:, : len(surprises) * self.each]
+        jumps = np.outer(np.where([surprise.hold is None for surprise in surprises], unweighted.jumps, 1), self._sizes)
+        # The times that were not met would have come with the same weights, on average, as those that were.
+        blocks = values.reshape(len(values), len(surprises), self.each)
+        ones = blocks[:, :, ONE] / np.maximum(np.abs(blocks[:, :, ONE]).max(axis=0), TINY)
+        means = np.einsum("nsw,ns->sw", blocks, ones)
+        means /= np.maximum(means[:, [ONE]], TINY)
+        doubted, followed = ((means * each[:, None]).ravel() for each in (unweighted.doubted, unweighted.followed))
+        return Controls(values, jumps.ravel(), doubted, followed), Controls.of_ends(columns[:, values.shape[1] :])
 
 
 def _typical_weights(queue: Watched) -> Floats:

@@ -7,9 +7,11 @@ import random
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import analytic
 import qsim
+from benchmarks.panel.cells import measure_cell
 from qsim.engines.registry import make_engine
 from qsim.plan.lowering import lower
 from qsim.plan.surprises import surprises_of
@@ -57,6 +59,14 @@ def agree(simulated, solved, width=WIDTH, slack=ROUNDING):
         if not np.isnan(truth[row[:4]]):
             scale = truth.get((*row[:3], "response")) if row.metric == "wait" else None
             covers(row, truth[row[:4]], width, scale, slack)
+
+
+def holds(case, setting, runs=100, **options):
+    """The 95% intervals of a panel's case hold the truth about that often, or more. It returns the cell."""
+    cell = measure_cell(case, setting, runs, seed=1, **options)
+    for coverage in cell.coverage.values():
+        assert stats.binomtest(round(coverage * runs), runs, 0.95, alternative="less").pvalue > 1e-2, cell
+    return cell
 
 
 def some_weighting(plan, seed):

@@ -44,6 +44,10 @@ class Shape(ABC):
     def sampler(self, random: Generator) -> Fill:
         """Draws made from this generator's numbers."""
 
+    @abstractmethod
+    def top_moments(self, chance: float) -> tuple[float, float]:
+        """What the longest draws, which together have this chance, add to the mean and to the mean square."""
+
     @classmethod
     def fitted(cls, mean: float, scv: float) -> Shape:
         """The member of the family that has these moments, both of which are above 0."""
@@ -61,11 +65,6 @@ class Shape(ABC):
     def is_heavy_tailed(self) -> bool:
         """Whether its fourth moment is infinite."""
         return False
-
-    @property
-    def is_long_tailed(self) -> bool:
-        """Whether even a very long run is likely to fall short of its second moment."""
-        return self.is_heavy_tailed
 
     @property
     def is_replayed(self) -> bool:

@@ -75,6 +75,19 @@ class PhaseType(Shape):
     def faster(self, factor: float) -> Shape:
         return PhaseType(self.start, tuple(tuple(rate * factor for rate in row) for row in self.rates))
 
+    def top_moments(self, chance: float) -> tuple[float, float]:
+        """The time that is exceeded with this chance is found bit by bit, from the longest step down."""
+        import numpy as np
+
+        rates = np.array(self.rates)
+        time, state = 0.0, np.array(self.start) / sum(self.start)
+        for length, moves in reversed(_doubling_steps(rates)):
+            if (later := state @ moves[:-1, :-1]).sum() >= chance:
+                time, state = time + length, later
+        left = np.linalg.solve(-rates, np.ones(len(rates)))
+        first, second = float(state @ left), float(state @ np.linalg.solve(-rates, 2 * left))
+        return chance * time + first, (chance * time + 2 * first) * time + second
+
     def sampler(self, random: Generator) -> Fill:
         import numpy as np
 

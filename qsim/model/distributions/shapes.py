@@ -12,7 +12,7 @@ from qsim.model import limits
 from qsim.model.distributions.base import Family, Fill, Shape, Smooth, filling, signed
 from qsim.model.distributions.phase_type import PhaseType
 from qsim.model.distributions.trace import Trace
-from qsim.model.distributions.two_moments import TwoMoments
+from qsim.model.distributions.two_moments import TwoMoments, gamma_top_moments
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -64,6 +64,10 @@ class Uniform(Smooth):
 
         return self.min - (self.max - self.min) * np.expm1(-hazard)
 
+    def top_moments(self, chance: float) -> tuple[float, float]:
+        low = self.max - chance * (self.max - self.min)
+        return chance * (low + self.max) / 2, chance * (low * low + low * self.max + self.max * self.max) / 3
+
 
 @final
 @dataclass
@@ -94,6 +98,9 @@ class Gamma(Shape):
 
     def sampler(self, random: Generator) -> Fill:
         return filling(lambda size: random.gamma(self.shape, self.scale, size))
+
+    def top_moments(self, chance: float) -> tuple[float, float]:
+        return gamma_top_moments(*self.moments(), chance)
 
 
 @final
@@ -132,9 +139,15 @@ class Lognormal(Smooth):
 
         return np.exp(self.mu - self.sigma * special.ndtri_exp(-hazard))
 
-    @property
-    def is_long_tailed(self) -> bool:
-        return self.sigma > 1
+    def top_moments(self, chance: float) -> tuple[float, float]:
+        from scipy import special
+
+        first, second = (
+            math.exp(power * self.mu + (power * self.sigma) ** 2 / 2)
+            * float(special.ndtr(power * self.sigma + special.ndtri(chance)))
+            for power in (1, 2)
+        )
+        return first, second
 
 
 @final
@@ -178,9 +191,12 @@ class Weibull(Smooth):
     def quantiles(self, hazard: Floats) -> Floats:
         return self.scale * hazard ** (1 / self.shape)
 
-    @property
-    def is_long_tailed(self) -> bool:
-        return self.shape < 0.5
+    def top_moments(self, chance: float) -> tuple[float, float]:
+        from scipy import special
+
+        mean, scv = self.moments()
+        first, second = special.gammaincc([1 + 1 / self.shape, 1 + 2 / self.shape], -math.log(chance)).tolist()
+        return mean * first, mean * mean * (1 + scv) * second
 
 
 @final
@@ -224,6 +240,10 @@ class Pareto(Smooth):
         import numpy as np
 
         return self.min * np.exp(hazard / self.shape)
+
+    def top_moments(self, chance: float) -> tuple[float, float]:
+        mean, scv = self.moments()
+        return mean * chance ** (1 - 1 / self.shape), mean * mean * (1 + scv) * chance ** max(1 - 2 / self.shape, 0)
 
     @property
     def is_heavy_tailed(self) -> bool:

@@ -51,6 +51,13 @@ class Trace(Shape):
             return in_order(lambda: np.tile(values, 1 + BLOCK // len(values)))
         return filling(lambda size: values[(random.random(size) * len(values)).astype(int)])
 
+    def top_moments(self, chance: float) -> tuple[float, float]:
+        import numpy as np
+
+        values = np.sort(self.values)[::-1]
+        chances = np.clip(chance - np.arange(len(values)) / len(values), 0, 1 / len(values))
+        return float(chances @ values), float(chances @ values**2)
+
     @property
     def is_replayed(self) -> bool:
         return self.mode == "replay"

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, final
 
 from qsim.model.distributions.base import Family, Fill, Shape
+from qsim.model.distributions.phase_type import PhaseType
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -40,6 +41,12 @@ class TwoMoments(Shape):
         rare = (1 - math.sqrt((self.scv - 1) / (self.scv + 1))) / 2
         return (rare, self.mean / (2 * rare)), (1 - rare, self.mean / (2 * (1 - rare)))
 
+    def top_moments(self, chance: float) -> tuple[float, float]:
+        if self.scv <= 1:
+            return gamma_top_moments(self.mean, self.scv, chance)
+        (rare, long), (usual, short) = self.branches()
+        return PhaseType((rare, usual), ((-1 / long, 0.0), (0.0, -1 / short))).top_moments(chance)
+
     def sampler(self, random: Generator) -> Fill:
         import numpy as np
 
@@ -55,3 +62,12 @@ class TwoMoments(Shape):
         return lambda out: np.multiply(
             random.standard_exponential(out=out), np.where(coin.random(len(out)) < rare, long, short), out=out
         )
+
+
+def gamma_top_moments(mean: float, scv: float, chance: float) -> tuple[float, float]:
+    from scipy import special
+
+    if not scv:
+        return chance * mean, chance * mean * mean
+    first, second = special.gammaincc([1 / scv + 1, 1 / scv + 2], special.gammainccinv(1 / scv, chance)).tolist()
+    return mean * first, mean * mean * (1 + scv) * second

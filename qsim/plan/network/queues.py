@@ -1,7 +1,7 @@
 """The queues of a network: its stations and regions at which jobs can be held up."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from qsim.model.distributions.times import Time
 from qsim.model.network.loads import open_load, open_visits, population
@@ -9,6 +9,8 @@ from qsim.model.network.model import Network
 from qsim.plan.measures import NOWHERE
 from qsim.plan.network.meters import NetworkMeters
 from qsim.plan.queues import Queue, heavy_traffic_looks
+
+CLEARLY_SLOWER = 0.9
 
 
 def queues_of(network: Network, meters: NetworkMeters) -> Iterator[Queue]:
@@ -38,23 +40,52 @@ def _station(network: Network, meters: NetworkMeters, station: str, open_rates: 
     most = meters.most_present(station)
     servers = min(network.stations[station].servers, most)
     rate = _look_rate(network, station, open_rates)
-    return Queue(station, servers, (*waiting, *serving), waiting, serving, most, rate)
+    return Queue(
+        station,
+        servers,
+        (*waiting, *serving),
+        waiting,
+        serving,
+        most,
+        rate,
+        _slows_at(network.stations[station].rates or (), most),
+    )
+
+
+def _slows_at(rates: Sequence[float], most_present: float) -> int | None:
+    fastest = 0.0
+    for jobs, rate in enumerate(rates, 1):
+        fastest = max(fastest, rate)
+        if rate < CLEARLY_SLOWER * fastest and jobs <= most_present:
+            return jobs
+    return None
 
 
 def _look_rate(network: Network, station: str, open_rates: dict[str, float]) -> float:
     """A run that happens to be quiet hides how slowly a busy queue moves, but the load gives it away."""
     load = open_load(network, station, open_rates)
-    if not 0 < load < 1:
+    if not 0 < load < 1 or network.stations[station].rates:
         return math.inf
     work = noise = 0.0
     for name, rate in open_rates.items():
         job_class = network.classes[name]
         times = job_class.service[station], job_class.second_phase_at(station)
-        gaps = [each.arrivals for other in network.chain_of[name].classes if (each := network.classes[other]).arrivals]
         mean = sum(time.mean for time in times)
         work += rate * mean
-        noise += rate * sum(time.mean**2 * _scv(time) for time in times) + rate * mean**2 * min(map(_scv, gaps))
+        noise += rate * sum(time.mean**2 * _scv(time) for time in times) + rate * mean**2 * _least_arrival_scv(
+            network, station, name
+        )
     return heavy_traffic_looks(work / load - work, noise)
+
+
+def _least_arrival_scv(network: Network, station: str, name: str) -> float:
+    """Arrivals are made more regular by taking turns, and by a more regular station on their way."""
+    chain = network.chain_of[name]
+    if any(way.policy for ways in chain.ways.values() for way, _ in ways):
+        return 0.0
+    classes = [network.classes[other] for other in chain.classes]
+    others = [time for each in classes for at, time in each.service.items() if at != station]
+    return min(map(_scv, [*others, *(each.arrivals for each in classes if each.arrivals)]))
 
 
 def _scv(time: Time) -> float:

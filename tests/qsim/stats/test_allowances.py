@@ -1,24 +1,16 @@
 import math
 
 import pytest
-from scipy import stats
 
 import qsim
 from benchmarks.panel import formulas
 from benchmarks.panel.cases import Case, clients, layered, open_queue
-from benchmarks.panel.cells import Setting, measure_cell
+from benchmarks.panel.cells import Setting
 from qsim import Entry, Processor, Task
-from tests.support.checks import covers
+from tests.support.checks import covers, holds
 
 BUSY = Case(open_queue(0.9, 1), {"desk.all.wait": 9.0})
 LOGNORMAL = Case(open_queue(0.5, qsim.distribution("lognormal", mean=1, scv=6)), {"desk.all.wait": 3.5})
-
-
-def holds(case, setting, runs=100, **options):
-    cell = measure_cell(case, setting, runs, seed=1, **options)
-    for coverage in cell.coverage.values():
-        assert stats.binomtest(round(coverage * runs), runs, 0.95, alternative="less").pvalue > 1e-2, cell
-    return cell
 
 
 @pytest.mark.parametrize("controls", [True, False])
@@ -94,3 +86,46 @@ def test_a_rare_client_does_not_hold_the_run_up():
     assert result.stopped == "precision"
     assert wait.half_width <= 0.0101 * response.mean
     assert result.get("click:1->serve", "wait").half_width <= 0.01 * result.get("click:1->serve", "wait").mean
+
+
+def test_chance_does_not_spread_a_missing_interval_to_another_queue():
+    stations = {"slow": qsim.Station(), "quick": qsim.Station()}
+    classes = {
+        name: qsim.JobClass(arrival_rate=rate, route=[name], service={name: service})
+        for name, rate, service in (("slow", 0.00995, 100), ("quick", 0.5, 1))
+    }
+    for seed in range(5):
+        result = qsim.simulate(qsim.Network(stations, classes), time=1e5, seed=seed, confidence=0.999)
+        covers(result.get("quick", "wait"), 1, width=0.2)
+
+
+def test_a_load_that_is_high_only_on_paper_does_not_call_for_a_long_run():
+    unreached = open_queue(0.5, 1, rates=[1] * 60 + [0.5001])
+    result = qsim.simulate(unreached, seed=1, confidence=0.999, max_events=10**7)
+    covers(result.get("desk", "wait"), 1)
+    assert result.trusted and '"desk" slows down with 61 jobs' in result.warnings[-1]
+
+    names = [f"s{number}" for number in range(20)]
+    routing = {"start": {"round_robin": names}} | {name: {"end": 1} for name in names}
+    jobs = qsim.JobClass(arrival_rate=19, service=dict.fromkeys(names, qsim.Time(1, 0)), routing=routing)
+    taking_turns = qsim.simulate(qsim.Network(dict.fromkeys(names, qsim.Station()), {"jobs": jobs}), time=2e4, seed=1)
+    assert all(row.half_width < math.inf for row in taking_turns.rows)
+
+
+def test_a_station_that_is_often_slowed_draws_no_warning():
+    assert not qsim.simulate(open_queue(0.5, 1, rates=[1, 1, 0.7]), seed=1).warnings
+
+
+def test_a_percentile_gets_a_fair_run_though_the_means_are_soon_known():
+    row = qsim.simulate(open_queue(0.7, 1), seed=1, confidence=0.999, percentiles=[99]).get("desk", "response_p99")
+    covers(row, math.log(100) / 0.3)
+    result = qsim.simulate(open_queue(0.7, 1), seed=1, precision=0.2, percentiles=[99.999])
+    assert "_p99.999 has no interval yet; name it in --stop-on" in result.warnings[0]
+
+
+def test_lqsim_spells_a_missing_interval_as_xml_schema_does(cli, tmp_path):
+    qsim.save(
+        layered({"cpu": Processor()}, app=Task("cpu", {"serve": Entry(1, arrival_rate=0.95)})), tmp_path / "m.lqn"
+    )
+    assert cli("lqsim", "-B10,100", "-S1", "-x", tmp_path / "m.lqn").exit_code == 0
+    assert 'open-wait-time="INF"' in (tmp_path / "m.lqxo").read_text()

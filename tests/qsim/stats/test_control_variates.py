@@ -15,7 +15,7 @@ from tests.support.paths import TWO_CLASS
 
 
 def controls(values, jump=0.0):
-    return Controls(values, np.full(values.shape[1], jump), np.zeros(values.shape[1], bool))
+    return Controls(values, np.full(values.shape[1], jump), *np.zeros((2, values.shape[1])))
 
 
 def interval(values, candidates, batches=32):

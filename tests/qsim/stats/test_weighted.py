@@ -8,6 +8,7 @@ from qsim.plan.lowering import lower
 from qsim.plan.surprises import holds_of, surprises_of
 from qsim.plan.weighting import Known, weighting_of
 from qsim.runs.slices import Slices
+from qsim.stats.control_variates import Controls, joined
 from qsim.stats.recorder import Recorder
 from qsim.stats.weighted import WeightedControls
 from tests.support.checks import some_weighting
@@ -28,10 +29,17 @@ def scores(plan, weighting, seed=1):
     slices = Slices(engine, Recorder(controls), origin=length / 4, width=length / SLICES, room=SLICES, budget=10**7)
     if not slices.extend(SLICES, lambda: None) or engine.sums()[1:, 4].max() > 200:
         return None
-    sums = slices.sums()
-    # A surprise that has seldom come is far from normal, and so are rounding and the squares of a long tail.
-    error = np.sqrt((sums**2).sum(axis=0) + (5 * controls.jumps) ** 2 + 1e-9)
-    return (sums.sum(axis=0) / error)[~controls.long_tailed]
+    surprises, sums = weighting.surprises, slices.sums()
+    typical = Controls.of_ends(np.zeros((1, len(surprises))))._replace(
+        jumps=np.array([each.jump for each in surprises])
+    )
+    jumps = joined(*controls.controls(sums, typical)).jumps
+    # A surprise that has seldom come is far from normal, and so are rounding and the squares of a heavy tail.
+    heavy = {stream.meter for stream in plan.streams if stream.time and stream.time.is_heavy_tailed}
+    sums[
+        :, np.flatnonzero(np.repeat([each.is_squared and each.drawn in heavy for each in surprises], controls.each))
+    ] = 0
+    return sums.sum(axis=0) / np.sqrt((sums**2).sum(axis=0) + (5 * jumps) ** 2 + 1e-9)
 
 
 @pytest.mark.parametrize("make", [random_network, random_layered])
