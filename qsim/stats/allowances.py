@@ -23,6 +23,7 @@ LEFT_EXTRAPOLATED = 5.0  # a slope is followed beyond the draws only as far as t
 ROUGHNESS = 3.0  # how many times too large the guess at the effect of unmet times may be
 VARIANCE_SKEW = 3.0  # times a mean's
 CHANCE_CORRELATION = 0.15  # its square, which unrelated series pass once in 500 times
+OBSERVATIONS_A_GROUP = 3
 UNEXPLORED = 3.0  # episodes that may have been due in a state that the run has hardly reached
 NOTABLE_LOOKS, NOTABLE_MISSING = 100, 0.1  # from which an allowance is large enough to be explained
 MOST_GROWTH = 1e6
@@ -46,6 +47,8 @@ class Allowances:
         grouped = batch_means.group(sums, min(GROUPS, len(sums)))
         residuals = np.nan_to_num(batch_means.ratio(*ledger.ratios(grouped))[1])
         self._unknown = survey.looks_behind(residuals, beyond=CHANCE_CORRELATION) < FEWEST_LOOKS
+        if self.growth() > 1:  # a result that is seldom observed cannot show whether it follows the queue
+            self._unknown |= ledger.observations(self._totals) < OBSERVATIONS_A_GROUP * GROUPS
         self._rare = ledger.rarity(plain.mean, self._totals, confidence)
         through_queues = (survey.effects(residuals, long_times.queues) * missing).max(axis=1, initial=0)
         self._unmet = np.maximum(through_queues, long_times.effects(grouped, residuals, unmet))

@@ -101,9 +101,13 @@ class Ledger:
         episode[self._idles] = (mean / np.maximum(totals[self._seen], 1))[self._idles]
         return special.ndtri((1 + confidence) / 2) ** 2 * episode
 
+    def observations(self, totals: Floats) -> Floats:
+        """Those behind each measure; infinitely many for one that is watched all the time."""
+        return np.where(self._counted, totals[self._seen], np.inf)
+
     def finished(self, mean: Floats, width: Floats, totals: Floats) -> Estimates:
         """Too few observations give no interval, and what cannot happen needs none."""
-        width = np.where(self._counted & (totals[self._seen] < FEWEST), np.inf, width)
+        width = np.where(self.observations(totals) < FEWEST, np.inf, width)
         width[self._empty] = 0.0
         width[np.isnan(mean)] = np.nan
         return Estimates(mean, width)

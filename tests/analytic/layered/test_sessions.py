@@ -27,7 +27,7 @@ def test_the_published_table_of_nested_sessions(sessions, rates, approximate, ex
         if exact
         else 1 - approximate / throughput == pytest.approx(0.077, abs=0.005)
     )
-    simulated = qsim.simulate(model, seed=1, confidence=SURE, stop_on=["throughput"])
+    simulated = qsim.simulate(model, seed=1, confidence=SURE, stop_on=["throughput", "layer3.wait"])
     for metric in ("throughput", "utilization", "wait"):
         covers(simulated.get("layer3", metric), truth.get("layer3", metric).mean)
 

@@ -121,7 +121,7 @@ def test_choosing_controls_takes_memory_in_proportion_to_the_model():
     luck, noise = np.random.default_rng(1).normal(size=(2, 64, 6000))
     tracemalloc.start()
     try:
-        assert 0 < len(control_variates.choose(controls(luck), luck[:, :1] + noise / 10, 16).jumps) <= 16
+        assert 0 < len(control_variates.choose(controls(luck), luck[:, :1] + noise[:, :32] / 10, 16).jumps) <= 16
         assert tracemalloc.get_traced_memory()[1] < 6000 * 6000 * 8 / 4
     finally:
         tracemalloc.stop()

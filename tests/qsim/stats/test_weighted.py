@@ -31,7 +31,7 @@ def scores(plan, weighting, seed=1):
         return None
     surprises, sums = weighting.surprises, slices.sums()
     typical = Controls.of_ends(np.zeros((1, len(surprises))))._replace(
-        jumps=np.array([each.jump for each in surprises])
+        jumps=np.array([each.jump * each.tail for each in surprises])
     )
     jumps = joined(*controls.controls(sums, typical)).jumps
     # A surprise that has seldom come is far from normal, and so are rounding and the squares of a heavy tail.

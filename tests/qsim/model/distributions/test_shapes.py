@@ -99,6 +99,9 @@ class Coin(Shape):
     def faster(self, factor):
         return Coin(self.high / factor)
 
+    def top_moments(self, chance):
+        return min(chance, 0.5) * self.high, min(chance, 0.5) * self.high**2
+
     def sampler(self, random):
         return lambda out: np.copyto(out, self.high * random.integers(2, size=len(out)))
 
