@@ -11,7 +11,7 @@ from qsim.results.text import aligned
 from validation.workers.pool import spread, workers
 
 SETTINGS = (*(Setting(precision=each) for each in (0.2, 0.05, 0.01)), Setting(visits=5000), Setting(visits=100_000))
-RUNS, SEED = 400, 2026  # the seed played no part in making the rules
+RUNS, SEED = 400, 7  # the seed played no part in making the rules
 
 Place = tuple[str, Setting]
 

@@ -7,6 +7,7 @@ import analytic
 import qsim
 from benchmarks.panel import formulas
 from qsim import Activity, Entry, JobClass, Network, Station, Task, Time
+from qsim.errors import quietly
 from qsim.model.kinds import Model
 
 WAIT, LOSS = "desk.all.wait", "desk.all.loss_chance"
@@ -22,7 +23,8 @@ class Case(NamedTuple):
 
 def exact(model: Model, selector: str) -> float:
     name, job_class, metric = selector.split(".")
-    solved = analytic.solve(model, "exact")
+    with quietly():
+        solved = analytic.solve(model, "exact")
     assert solved.exact and solved.trusted
     return solved.get(name, metric, job_class).mean
 

@@ -18,10 +18,11 @@ from qsim.stats.queue_lengths import GROUPS, Survey
 
 FEWEST_LOOKS = 30  # below this many, no interval is given
 SLOW_QUEUE_SKEW = 7.5  # a busy queue's mean has a skewness of about 5 / √looks, and t needs 1.5 times that
-LEFT_SKEWED = 2.0  # what control variates leave is more skewed than what they remove
-LEFT_EXTRAPOLATED = 5.0  # a slope is followed beyond the draws only as far as the fit is nearly exact
+# What control variates leave is more skewed than what they remove, and much more so where times are erratic.
+LEFT_SKEWED, LEFT_ERRATIC = 1.2, 2.0
+LEFT_EXTRAPOLATED = 10.0  # a slope is followed beyond the draws only as far as the fit is nearly exact
 ROUGHNESS = 3.0  # how many times too large the guess at the effect of unmet times may be
-VARIANCE_SKEW = 3.0  # times a mean's
+VARIANCE_SKEW, SPARSE_SKEW = 3.0, 2.0  # times the usual: of a variance, and of anything that a few long times decide
 CHANCE_CORRELATION = 0.15  # its square, which unrelated series pass once in 500 times
 OBSERVATIONS_A_GROUP = 3
 UNEXPLORED = 3.0  # episodes that may have been due in a state that the run has hardly reached
@@ -43,6 +44,8 @@ class Allowances:
     ) -> None:
         self._ledger, self._plain, self._survey, self._totals = ledger, plain, survey, sums.sum(axis=0)
         missing = long_times.missing(self._totals, unmet)
+        self._left_skew = LEFT_ERRATIC if unmet else LEFT_SKEWED
+        self._sparse = any(each.sparse for each in unmet.values())
         self._missing = dict(zip(long_times.queues, missing.tolist(), strict=True))
         grouped = batch_means.group(sums, min(GROUPS, len(sums)))
         residuals = np.nan_to_num(batch_means.ratio(*ledger.ratios(grouped))[1])
@@ -54,7 +57,7 @@ class Allowances:
         self._unmet = np.maximum(through_queues, long_times.effects(grouped, residuals, unmet))
         with np.errstate(invalid="ignore"):
             self._per_look = plain.half_width / np.sqrt(survey.looks_behind(residuals, at_least=FEWEST_LOOKS))
-        skew = np.where(ledger.is_variance, VARIANCE_SKEW, 1.0)
+        skew = np.where(ledger.is_variance, VARIANCE_SKEW, SPARSE_SKEW if self._sparse else 1.0)
         room = np.minimum(plain.mean, ledger.maximum - plain.mean) / skew
         self._own = batch_means.skew_allowance(plain.half_width, room)
         self._usual = np.fmax.reduce([self._rare, self._own, SLOW_QUEUE_SKEW * skew * self._per_look])
@@ -69,16 +72,16 @@ class Allowances:
         """
         plain = self._plain.half_width
         with np.errstate(divide="ignore", invalid="ignore"):
-            left = np.where(plain > 0, np.fmin(LEFT_SKEWED * found.half_width / plain, 1), 1)
+            left = np.where(plain > 0, np.fmin(found.half_width / plain, 1), 1)
             extra = np.fmax.reduce(
                 [
-                    left * self._usual,
+                    np.minimum(self._left_skew * left, 1) * self._usual,
                     np.where(self._ledger.is_of_tail, self._own, 0.0),
                     np.minimum(LEFT_EXTRAPOLATED * left, 1) * extrapolated,
                     self._unmet - ROUGHNESS * extrapolated,
                 ]
             )
-        if not (explored and self._survey.explored):
+        if self._sparse or not (explored and self._survey.explored):
             extra = np.fmax.reduce([extra, self._rare, UNEXPLORED * self._per_look])
         return self._with(found, extra)
 

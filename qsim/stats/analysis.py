@@ -103,7 +103,7 @@ class Analyst:
             controlled = allowances.widened_controlled(
                 fit.estimates,
                 fit.extrapolated,
-                self.candidates.explored(totals) and not any(each.sparse for each in unmet.values()),
+                self.candidates.explored(totals),
             )
             widest, typical = self.narrowing(controlled, found)
             if min(widest, typical) < WORTHWHILE and widest < HARMLESS:

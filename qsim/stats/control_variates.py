@@ -130,6 +130,7 @@ def correction(controls: Controls, batches: int, groups: int) -> Correction:
     found[np.repeat(np.arange(groups), np.diff(firsts)), np.arange(slices)] = 1.0
     jackknife = (whole - whole.mean(axis=0)) * math.sqrt((folds - 1) / folds)
     slopes = (values - sums / slices).T
-    doubted = controls.doubted @ basis / 2  # as a standard error: their true effect is from none to twice the slope's
-    unseen = np.vstack([jumps @ slopes, doubted @ slopes, jackknife])
+    doubted = controls.doubted @ basis
+    # Halved, these are standard errors, and an interval then allows for about their whole effect.
+    unseen = np.vstack([jumps @ slopes / 2, doubted @ slopes / 2, jackknife])
     return Correction(found, unseen, controls.followed @ basis @ slopes)

@@ -21,6 +21,7 @@ from qsim.stats.columns import Columns
 # A shortfall counts as unmet long times only within what this many of the longest draws are expected to add.
 FEWEST_UNMET, MOST_UNMET = 0.3, 4.0
 SPARSE = 0.2
+BARELY = 0.5  # of a server; with less to spare, the others hardly keep up
 ROUNDING = 1e-9
 MOST_STREAMS = 16  # whose direct effects are estimated
 LARGEST_SHARE = 10.0  # stands for any larger one, as of an infinite moment
@@ -88,7 +89,7 @@ class LongTimes:
             time, busy, present = totals[load].tolist()
             long, squared = (sum(unmet[meter][power] for meter in streams if meter in unmet) for power in (0, 1))
             share = long / first
-            if _is_open(queue) and busy > (queue.servers - 1) * time:
+            if _is_open(queue) and busy > (queue.servers - 1 - BARELY) * time:
                 share = squared / second
             elif queue.waiting and queue.servers == 1:
                 share = max(share, min(squared / second, queue.most_present * long / max(present, TINY)))
