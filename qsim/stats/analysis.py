@@ -11,7 +11,7 @@ from qsim.plan.builder import Plan
 from qsim.plan.measures import Key
 from qsim.plan.weighting import Weighting
 from qsim.stats import batch_means, control_variates
-from qsim.stats.allowances import Allowances
+from qsim.stats.allowances import ROUNDING, Allowances
 from qsim.stats.batch_means import FINER, Estimates
 from qsim.stats.candidates import Candidates
 from qsim.stats.ledger import Ledger
@@ -26,6 +26,7 @@ BATCHES = (64, 32, 16, 8)  # tried in turn, so that batches grow until they test
 WORTHWHILE = 0.85  # controls must narrow the intervals to this share, which luck alone does not do
 HARMLESS = 1.05  # and may widen the widest no more than this
 MOST_TARGETS = 32
+ASTRAY = 6.0  # standard errors from the plain estimate, beyond which a fit must have gone wrong
 WIDE = 0.02  # narrower intervals need no explaining
 
 
@@ -69,6 +70,7 @@ class Analyst:
         # Slow drift shows in the default measures even when the caller stops on others.
         self._watched = np.union1d(self.stop_on, np.flatnonzero([measure.stop for measure in plan.measures]))
         self._random = plan.random
+        self._stray = ASTRAY / batch_means.student(confidence, BATCHES[0])
 
     def expect(self, weighting: Weighting) -> None:
         """Record and use the weighted controls, in a run that has not yet begun."""
@@ -106,7 +108,9 @@ class Analyst:
                 self.candidates.explored(totals),
             )
             widest, typical = self.narrowing(controlled, found)
-            if min(widest, typical) < WORTHWHILE and widest < HARMLESS:
+            strays = (np.abs(controlled.mean - found.mean) > self._stray * found.half_width)[self.stop_on]
+            astray = (strays & (found.half_width > ROUNDING * found.mean)[self.stop_on]).any()
+            if min(widest, typical) < WORTHWHILE and widest < HARMLESS and not astray:
                 found, batches, controls = controlled, fit.batches, fit.controls
         (precision, worst), (short, growth) = self._precision(found), ledger.shortfall(totals)
         growth = max(growth, allowances.growth())

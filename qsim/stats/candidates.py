@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from qsim.numerics import TINY, Floats
+from qsim.numerics import Floats
 from qsim.plan.builder import Plan
 from qsim.plan.measures import Need, level
 from qsim.plan.steps import SetRate
@@ -18,6 +18,9 @@ from qsim.stats.weighted import WeightedControls
 FEWEST_DRAWS = 200  # times the scv: fewer, and a control is too far from normal
 FEWEST_LOSSES = 300  # for a limit to count as explored; they come in bursts
 MOST_UNFINISHED = 64  # results whose unfinished stays are end terms
+MOST_DRIFT = 0.25  # of an ordinary square, in its own standard deviations; with more, a control mostly counts draws
+QUARTILES_A_DEVIATION = 1.35
+BLENDABLE = 10.0  # times its typical jump; a control with longer ones is taken or left by itself
 FARTHEST = 8.0  # times the spread of the squares that were drawn; beyond that no slope is followed
 
 
@@ -46,8 +49,8 @@ class Candidates:
     ) -> Controls:
         """Each surprise, a few end terms, and blends. Then the same of the `weighted` columns."""
         usable = sums[:, self._draws].sum(axis=0) >= self._least
-        plain = self._unweighted(sums[:, self.deviations], unmet)
-        blendable = usable & (plain.jumps == self._jumps)
+        plain = self._unweighted(sums, unmet)
+        blendable = usable & (plain.jumps < BLENDABLE * self._jumps)
         some = blend_shares(plain.values[:, blendable], targets, batches)
         shares = np.zeros((len(usable), some.shape[1]))
         shares[blendable] = some
@@ -64,20 +67,25 @@ class Candidates:
         usable[watched] = False
         return joined(own, ends, plain.only(usable), *parts)
 
-    def _unweighted(self, values: Floats, unmet: Mapping[int, Unmet]) -> Controls:
-        """A slope on squares is followed into the unmet times only where waits are known to go on growing so."""
-        jumps, (doubted, followed) = self._jumps.copy(), np.zeros((2, len(self._jumps)))
-        trusted: dict[int, bool] = {}
-        # In reverse, the squares of a stream come before its times.
-        for place, surprise in reversed(list(enumerate(self.surprises)) if unmet else []):
-            if short := unmet.get(surprise.drawn):
-                if surprise.is_squared:
-                    spread = max(float(np.linalg.norm(values[:, place])), TINY)
-                    trusted[surprise.drawn] = short.quadratic and short.second < FARTHEST * spread
-                is_trusted = trusted.get(surprise.drawn, False)
-                (followed if is_trusted else doubted)[place] = short.second if surprise.is_squared else short.first
-                if surprise.is_squared and not is_trusted:
-                    jumps[place] = max(jumps[place], short.second)
+    def _unweighted(self, sums: Floats, unmet: Mapping[int, Unmet]) -> Controls:
+        """Slopes are followed into the unmet times only where the waits are known to go on growing as their squares."""
+        values, jumps = sums[:, self.deviations], self._jumps.copy()
+        doubted, followed = np.zeros((2, len(jumps)))
+        erratic = [(place, each) for place, each in enumerate(self.surprises) if each.drawn in unmet] if unmet else []
+        trusted = {
+            each.drawn
+            for place, each in erratic
+            if each.is_squared and _shows_its_slope(values[:, place], sums[:, self._draws[place]], unmet[each.drawn])
+        }
+        for place, surprise in erratic:
+            short = unmet[surprise.drawn]
+            beyond = short.second if surprise.is_squared else short.first
+            if surprise.drawn in trusted:
+                followed[place] = beyond
+            else:
+                longest = short.longest * short.longest if surprise.is_squared else short.longest
+                doubted[place] = beyond
+                jumps[place] = max(jumps[place], short.sparseness * longest, beyond if surprise.is_squared else 0.0)
         return Controls(values, jumps, doubted, followed)
 
     def _by_kind(self, shares: Floats, watched: Indices) -> Floats:
@@ -92,3 +100,10 @@ class Candidates:
         """Whether every kind of draw and of loss has often happened. Rates may change at a length not yet reached."""
         often = np.all(totals[self._draws] >= self._least) and np.all(totals[self._losses] >= FEWEST_LOSSES)
         return bool(often) and not self._rates_change
+
+
+def _shows_its_slope(squares: Floats, draws: Floats, unmet: Unmet) -> bool:
+    """Whether the times that were drawn vary enough, and reach far enough, to stand for those that were not."""
+    low, middle, high = np.percentile(squares, [25, 50, 75])
+    varied = abs(middle) * QUARTILES_A_DEVIATION < MOST_DRIFT * (high - low) * np.sqrt(draws.mean())
+    return bool(unmet.quadratic and varied and unmet.second < FARTHEST * np.linalg.norm(squares))

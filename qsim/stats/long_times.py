@@ -20,7 +20,7 @@ from qsim.stats.columns import Columns
 
 # A shortfall counts as unmet long times only within what this many of the longest draws are expected to add.
 FEWEST_UNMET, MOST_UNMET = 0.3, 4.0
-SPARSE = 0.2
+SPARSE = 0.2  # a share of the variance
 BARELY = 0.5  # of a server; with less to spare, the others hardly keep up
 ROUNDING = 1e-9
 MOST_STREAMS = 16  # whose direct effects are estimated
@@ -33,7 +33,12 @@ class Unmet(NamedTuple):
     first: float
     second: float
     quadratic: bool  # they are served one by one at a queue without bound, whose waits go on growing as their squares
-    sparse: bool  # a few draws carry much of their variance
+    longest: float  # the mean of the few longest draws that are due
+    sparseness: float  # up to 1, from which those carry much of the variance
+
+    @property
+    def sparse(self) -> bool:
+        return self.sparseness >= 1
 
 
 class LongTimes:
@@ -58,10 +63,11 @@ class LongTimes:
             draws, first, second = totals[self._moments[meter]].tolist()
             if draws >= 1:
                 due = draws * time.mean, draws * time.mean * time.mean * (1 + time.scv)
-                least, most = (_top(time, number, draws) for number in (FEWEST_UNMET, MOST_UNMET))
+                least, most = (_top(time, number, draws).tolist() for number in (FEWEST_UNMET, MOST_UNMET))
                 short = np.clip([due[0] - first, due[1] - second], least, most).tolist()
-                sparse = most[1] > SPARSE * draws * time.mean * time.mean * time.scv or time.scv == math.inf
-                found[meter] = Unmet(short[0], short[1], meter in self._quadratic, sparse)
+                variance = draws * time.mean * time.mean * time.scv
+                sparseness = min(most[1] / variance / SPARSE, 1.0) if 0 < variance < math.inf else 1.0
+                found[meter] = Unmet(short[0], short[1], meter in self._quadratic, most[0] / MOST_UNMET, sparseness)
         return found
 
     def effects(self, grouped: Floats, residuals: Floats, unmet: dict[int, Unmet]) -> Floats:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import qsim
+from benchmarks.panel import formulas
 from benchmarks.panel.cases import CLOSED, Case, open_queue, solved
 from benchmarks.panel.cells import Setting
 from qsim import distribution
@@ -32,10 +33,12 @@ def test_a_closed_model_does_not_follow_the_squares_into_times_that_it_has_not_m
     assert holds(case, Setting(precision=0.05), runs=50).width < 0.05
 
 
-def test_a_time_that_has_always_been_the_same_does_not_explain_the_throughput():
+@pytest.mark.parametrize("visits", [5000, 20_000])
+def test_a_time_that_is_nearly_always_the_same_does_not_explain_the_results_away(visits):
     service = distribution("trace", values=[*[1.0] * 9999, 30.0])
     truths = {"jobs.jobs.throughput": 0.7, "desk.all.utilization": 0.7 * service.mean}
-    assert holds(Case(open_queue(0.7, service), truths), Setting(visits=5000), runs=50).width < 0.1
+    truths["desk.all.wait"] = formulas.priority_waits([0.7], [service])[0]
+    assert holds(Case(open_queue(0.7, service), truths), Setting(visits=visits), runs=50).width < 0.1
 
 
 def test_a_run_waits_for_the_rare_long_thinks_that_lower_its_throughput():

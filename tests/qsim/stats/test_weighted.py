@@ -34,8 +34,10 @@ def scores(plan, weighting, seed=1):
         jumps=np.array([each.jump * each.tail for each in surprises])
     )
     jumps = joined(*controls.controls(sums, typical)).jumps
-    # A surprise that has seldom come is far from normal, and so are rounding and the squares of a heavy tail.
-    heavy = {stream.meter for stream in plan.streams if stream.time and stream.time.is_heavy_tailed}
+    # A surprise that has seldom come is far from normal, and so are rounding and the squares of erratic times.
+    heavy = {
+        stream.meter for stream in plan.streams if (time := stream.time) and (time.scv > 1 or time.is_heavy_tailed)
+    }
     sums[
         :, np.flatnonzero(np.repeat([each.is_squared and each.drawn in heavy for each in surprises], controls.each))
     ] = 0
