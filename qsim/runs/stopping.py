@@ -17,7 +17,7 @@ from qsim.runs.pilot import choose_weighting
 from qsim.runs.replications import Streams
 from qsim.runs.sizes import check_run
 from qsim.runs.slices import Slices
-from qsim.runs.weights import TRIAL_EVENTS, refinement, weights_pay
+from qsim.runs.weights import TRIAL_EVENTS, can_be_judged, refinement, weights_pay
 from qsim.stats.analysis import BATCHES, Analysis, Analyst
 from qsim.stats.batch_means import FINER
 from qsim.stats.warmup import ALWAYS, transient, warmup_slices
@@ -128,7 +128,7 @@ class Run:
 
     def _review_weights(self, outcome: Outcome) -> None:
         """Once the run is long enough to tell, stop weighting the controls unless that pays for its cost."""
-        if not self._weighing or outcome.events < TRIAL_EVENTS or not outcome.analysis.uncorrelated:
+        if not self._weighing or not can_be_judged(outcome.analysis, outcome.events):
             return
         measured, fixed_time = outcome.slices[outcome.dropped :], self.options.time is not None
         if not weights_pay(self.analyst, measured, outcome.analysis, fixed_time=fixed_time):

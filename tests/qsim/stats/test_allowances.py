@@ -4,9 +4,9 @@ import pytest
 
 import qsim
 from benchmarks.panel import formulas
-from benchmarks.panel.cases import Case, clients, layered, open_queue
+from benchmarks.panel.cases import Case, layered, open_queue
 from benchmarks.panel.cells import Setting
-from qsim import Entry, Processor, Task
+from qsim import Activity, Entry, Processor, Task
 from tests.support.checks import covers, holds
 
 BUSY = Case(open_queue(0.9, 1), {"desk.all.wait": 9.0})
@@ -77,8 +77,8 @@ def test_a_run_says_that_it_has_not_met_its_long_times():
 def test_a_rare_client_does_not_hold_the_run_up():
     model = layered(
         {"cpu": Processor()},
-        users=clients("click", 5, 10, {"serve": 1}),
-        admin=clients("audit", 1, 5000, {"report": 1}),
+        users=Task("desks", {"click": Entry(Activity(1, {"serve": 1}))}, "ref", threads=5, think=9),
+        admin=Task("desks", {"audit": Entry(Activity(1, {"report": 1}))}, "ref", think=5000),
         app=Task("cpu", {"serve": Entry(1), "report": Entry(2)}),
     )
     result = qsim.simulate(model, seed=1, max_events=5 * 10**7)

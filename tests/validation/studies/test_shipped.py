@@ -14,6 +14,13 @@ def test_a_shipped_set_is_its_design_and_agrees_with_a_fresh_run(name):
         assert abs(fresh.mean - row.reference) <= 2 * (fresh.half_width + row.half_width)
 
 
+@pytest.mark.parametrize("name", ["two-class", "four-class"])
+def test_a_shipped_set_is_as_precise_as_the_docs_say(name):
+    table = validation.reference_set(name)
+    within = table.half_width <= 0.002 * table.reference.clip(lower=table.scale / 10)
+    assert within[table.precise].all() and table.precise.mean() > 0.99
+
+
 def test_scoring_needs_no_simulation():
     overall = validation.score("one-class", ["ab", "exact"]).table.query("level == 'all'").set_index("method")
     assert overall.mare["exact"] < 1e-12 < overall.mare["ab"]
