@@ -1,5 +1,6 @@
 """The control variates that a run can choose from."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -106,4 +107,4 @@ def _shows_its_slope(squares: Floats, draws: Floats, unmet: Unmet) -> bool:
     """Whether the times that were drawn vary enough, and reach far enough, to stand for those that were not."""
     low, middle, high = np.percentile(squares, [25, 50, 75])
     varied = abs(middle) * QUARTILES_A_DEVIATION < MOST_DRIFT * (high - low) * np.sqrt(draws.mean())
-    return bool(unmet.quadratic and varied and unmet.second < FARTHEST * np.linalg.norm(squares))
+    return bool(unmet.quadratic and varied and unmet.second < FARTHEST * math.hypot(*squares))

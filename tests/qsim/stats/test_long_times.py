@@ -44,3 +44,11 @@ def test_a_time_that_is_nearly_always_the_same_does_not_explain_the_results_away
 def test_a_run_waits_for_the_rare_long_thinks_that_lower_its_throughput():
     model = qsim.multiserver(servers=1, population=6, service=1, think=rarely(1e-4, 1000, usual=8))
     holds(solved(model, CLOSED[1]), Setting(precision=0.05), runs=30)
+
+
+@pytest.mark.parametrize("unit", [1e-99, 1e99])
+def test_the_squares_of_squares_do_not_overflow_in_any_unit_of_time(unit):
+    service = qsim.Time(unit, 4)
+    result = qsim.simulate(open_queue(0.5 / unit, service), seed=1, confidence=0.999, max_events=10**6)
+    assert result.controls
+    assert result.get("desk", "wait").mean / unit == pytest.approx(2.5, rel=0.01)
