@@ -91,8 +91,8 @@ class _Measured:
         )
 
     def _ratios(self, rows: Floats) -> tuple[Floats, Floats]:
-        ledger = self.analyst.ledger
-        return rows[:, ledger.numerator[self.chosen]], rows[:, ledger.denominator[self.chosen]]
+        numerator, denominator = self.analyst.ledger.ratios(rows)
+        return numerator[:, self.chosen], denominator[:, self.chosen]
 
     def overlapping(self) -> Intervals:
         """Meketon and Schmeiser's estimator: every window a batch long, with 1.5 times the degrees of freedom."""

@@ -34,6 +34,7 @@ from qsim.plan.measures import (
 )
 
 ORDER = ("task", "entry", "phase", "activity", "join", "call", "processor")
+RARE_RUNS, NEGLIGIBLE = 30, 1e-3
 
 
 def add_measures(plan: Plan, replicas: Replicas) -> None:
@@ -144,7 +145,17 @@ class _Measures:
             tail = max([1.0, *(piece.activity.scv for piece in self.model.pieces[name] if piece.activity.demand)])
             self.plan.minimum_samples.append(MinimumSample(f"requests to {quote(name)}", done, DRAWS * tail))
             self.plan.pace += entry.arrival_rate * self.model.task_of(name).replicas
+            self.rare_activities(name)
         return done
+
+    def rare_activities(self, entry: str) -> None:
+        """A branch that is seldom taken must be met often enough, unless it adds next to nothing to its entry."""
+        speed = self.model.processors[self.model.task_of(entry).processor].speed
+        for piece in self.model.pieces[entry]:
+            work = piece.times * (piece.activity.think + piece.activity.demand / speed)
+            if piece.times < 1 and work > NEGLIGIBLE * self.model.least_times[entry][1]:
+                runs, least = count(*self.meters("time", piece.name)), RARE_RUNS * max(piece.activity.scv, 1.0)
+                self.plan.minimum_samples.append(MinimumSample(f"runs of activity {quote(piece.name)}", runs, least))
 
     def piece(self, kind: str, name: str, bins: Bins | None, limit: float | None, *, own: bool = True) -> None:
         """A phase or an activity. The phases of an entry with a graph have no work of their `own`."""

@@ -21,7 +21,8 @@ def with_ideal_sharing(model: Layered) -> tuple[Layered, list[str]]:
     processors = {**model.processors, **{name: replace(model.processors[name], quantum=None) for name in tiny}}
     notes = [
         f"processor {quote(name)}: its quantum is at most 1/{MANY_QUANTA} of every slice, so it is simulated as ideal "
-        "sharing; that moves a slice's time by up to about a quantum for each other thread there"
+        "sharing; that moves a slice's time by up to about a quantum for each other thread there, and a thread "
+        "with no demand no longer waits for a turn"
         for name in tiny
     ]
     return replace(model, processors=processors), notes

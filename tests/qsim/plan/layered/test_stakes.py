@@ -5,6 +5,7 @@ from benchmarks.panel.cases import clients, layered
 from qsim import Activity, Entry, Processor, Task
 from qsim.plan.layered.stakes import Stakes
 from qsim.plan.measures import Need
+from tests.support.checks import covers
 
 
 def times(need):
@@ -54,3 +55,16 @@ def test_a_call_that_adds_little_holds_a_run_up_only_if_it_is_named():
     options = {"seed": 1, "precision": 0.02, "max_events": 4_000_000}
     assert qsim.simulate(shop(0.001), **options).stopped == "precision"
     assert qsim.simulate(shop(0.001), stop_on=["page:1->log.wait"], **options).stopped == "budget"
+
+
+def test_a_run_waits_for_a_rare_branch_that_matters(tmp_path):
+    (tmp_path / "m.lqn").write_text("""G "" -1
+        P 0 p cpu i -1 T 0 t user r click -1 cpu z 1 t app n serve -1 cpu -1
+        E 0 s click 0 -1 f click 1 -1 y click serve 1 -1 A serve pick -1
+        A app s pick .5 s usual .5 s rare 1000 : pick -> (0.9999) usual + (0.0001) rare; usual[serve]; rare[serve] -1
+    """)
+    model = qsim.load(tmp_path / "m.lqn")
+    for seed in range(5):
+        short = qsim.simulate(model, seed=seed, max_events=100_000)
+        assert not short.trusted and any('runs of activity "app:rare"' in each for each in short.warnings)
+    covers(qsim.simulate(model, seed=1, precision=0.05, confidence=0.999).get("click", "phase1_time"), 1.09995)
