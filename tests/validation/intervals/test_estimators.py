@@ -1,3 +1,4 @@
+import pytest
 from scipy import stats
 
 import qsim
