@@ -11,7 +11,7 @@ import numpy as np
 from qsim.errors import quote
 from qsim.numerics import Floats
 from qsim.stats import batch_means
-from qsim.stats.batch_means import Estimates
+from qsim.stats.batch_means import ROUNDING, Estimates
 from qsim.stats.ledger import Ledger
 from qsim.stats.long_times import LongTimes, Unmet
 from qsim.stats.queue_lengths import GROUPS, Survey
@@ -28,7 +28,6 @@ OBSERVATIONS_A_GROUP = 3
 UNEXPLORED = 3.0  # episodes that may have been due in a state that the run has hardly reached
 NOTABLE_LOOKS, NOTABLE_MISSING = 100, 0.1  # from which an allowance is large enough to be explained
 MOST_GROWTH = 1e6
-ROUNDING = 1e-9
 
 
 class Allowances:

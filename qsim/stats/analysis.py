@@ -11,8 +11,8 @@ from qsim.plan.builder import Plan
 from qsim.plan.measures import Key
 from qsim.plan.weighting import Weighting
 from qsim.stats import batch_means, control_variates
-from qsim.stats.allowances import ROUNDING, Allowances
-from qsim.stats.batch_means import FINER, Estimates
+from qsim.stats.allowances import Allowances
+from qsim.stats.batch_means import FINER, ROUNDING, Estimates
 from qsim.stats.candidates import Candidates
 from qsim.stats.ledger import Ledger
 from qsim.stats.long_times import LongTimes, Unmet

@@ -13,6 +13,7 @@ FINER = 4  # correlation is tested on batches this many times shorter than those
 FALSE_ALARM = 0.02
 EPISODE_SKEW = 3.0
 FEW_SUMS = 50_000
+ROUNDING = 1e-9  # a smaller spread, relative to its mean, is not noise
 
 
 class Estimates(NamedTuple):

@@ -31,8 +31,8 @@ class Ledger:
         self._counted = np.array([bool(measure.seen) for measure in measures])
         self._empty = np.array([not measure.numerator for measure in measures])
         self.maximum = np.array([measure.maximum for measure in measures])
-        self._variances = np.flatnonzero([bool(measure.about) for measure in measures])
         self.is_variance = np.array([bool(measure.about) for measure in measures])
+        self._variances = np.flatnonzero(self.is_variance)
         self.is_of_tail = np.array([measure.is_of_tail for measure in measures])
         self._about = place(measures[index].about for index in self._variances)
         self._percentiles = [

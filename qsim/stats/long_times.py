@@ -16,13 +16,13 @@ from qsim.plan.builder import Plan
 from qsim.plan.measures import TIME, area, count, squares, total
 from qsim.plan.queues import Queue
 from qsim.plan.surprises import holds_of
+from qsim.stats.batch_means import ROUNDING
 from qsim.stats.columns import Columns
 
 # A shortfall counts as unmet long times only within what this many of the longest draws are expected to add.
 FEWEST_UNMET, MOST_UNMET = 0.3, 4.0
 SPARSE = 0.2  # a share of the variance
 BARELY = 0.5  # of a server; with less to spare, the others hardly keep up
-ROUNDING = 1e-9
 MOST_STREAMS = 16  # whose direct effects are estimated
 LARGEST_SHARE = 10.0  # stands for any larger one, as of an infinite moment
 
