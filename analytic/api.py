@@ -1,6 +1,7 @@
 """Solve a model by a named method."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from analytic.networks.means import Means, network_rows
 from analytic.options import SolverOptions
 from analytic.registry import AUTO, EXACT, METHODS, SPELLINGS
 from analytic.solution import NOT_CONVERGED, Attempt, NotApplicable, Solution
+from analytic.tails import with_tails
 from qsim.errors import InputError, quote, warn
 from qsim.model import checks
 from qsim.model.kinds import Model, as_model
@@ -17,6 +19,7 @@ from qsim.model.network.loads import overloads
 from qsim.model.network.model import ALL, Network
 from qsim.results.result import Result
 from qsim.stopped import Failure, Stopped
+from qsim.tails import NO_TAILS, Tails, checked_tails
 
 OVERLOADED = 1.05  # a saturation; the usual error of a rule may take it a little past 1
 
@@ -36,6 +39,8 @@ def solve(
     form: str | None = None,
     rate: float | None = None,
     distribution: bool | None = None,
+    percentiles: Iterable[float] | None = None,
+    within: Iterable[float] | None = None,
 ) -> Result:
     """Solve a model by an exact or an approximate method.
 
@@ -62,6 +67,9 @@ def solve(
         The step, or damping, of the solver "fixed-point", from 0 to 1.
     distribution : bool, optional
         Add each station's state probabilities. It needs a product form, and "auto", "exact" or "convolution".
+    percentiles, within : list of float, optional
+        As in `qsim.simulate`. They are given where they are exact: with a product form, for a visit to a FIFO station
+        with exponential service, and for a class whose cycle is one such visit. A warning names what is left out.
 
     Returns
     -------
@@ -90,10 +98,12 @@ def solve(
     how = SolverOptions(solver, form, rate, tolerance, max_iterations, rule_name(rule), distribution)
     if how.distribution and method not in (AUTO, EXACT, *registry.taking("distribution")):
         raise InputError(f"does not apply to {method}; {advice.for_distribution(model)}", "distribution")
+    tails = checked_tails(percentiles, within)
     try:
         if method == AUTO:
-            return _automatically(model, how)
+            return _automatically(model, how, tails)
         used, attempt = prepare(model, method, how)
+        attempt = with_tails(model, used, attempt, tails)
         solution = _run(model, attempt)
     except NotApplicable as error:
         what = f"{method} cannot solve this model: {error.what}; {advice.after_refusal(model, method, how)}"
@@ -103,9 +113,10 @@ def solve(
     return _result(model, used, attempt, solution, how)
 
 
-def _automatically(model: Model, how: SolverOptions) -> Result:
+def _automatically(model: Model, how: SolverOptions, tails: Tails) -> Result:
     failed: list[tuple[str, Attempt, Solution]] = []
-    for name, attempt in automatic(model, how):
+    for name, for_means in automatic(model, how):
+        attempt = with_tails(model, name, for_means, tails)
         solution = _run(model, attempt)
         if solution.converged:
             notes = [f"{_names(failed)} did not converge, so auto went on to {name}"] if failed else []
@@ -128,10 +139,10 @@ def rule_name(rule: str | None) -> str | None:
     return None if rule is None else checks.keyword(rule, "rule", registry.RULES, "rule", also=SPELLINGS)
 
 
-def exact_if_any(model: Model, *, quick: bool) -> Result | None:
+def exact_if_any(model: Model, *, quick: bool, tails: Tails = NO_TAILS) -> Result | None:
     """The exact solution, if there is one; with `quick`, only if it takes about a second or less."""
     try:
-        attempt = prepare(model, EXACT, SolverOptions())[1]
+        attempt = with_tails(model, EXACT, prepare(model, EXACT, SolverOptions())[1], tails)
     except NotApplicable:
         return None
     if quick and not attempt.quick:

@@ -1,4 +1,7 @@
-"""The names of percentiles, and of the bins of histograms. Such a name is all that a stored result says of one."""
+"""The names of percentiles, of shares within a time, and of the bins of histograms.
+
+Such a name is all that a stored result says of one, and all that a user types to ask for one.
+"""
 
 import re
 from typing import NamedTuple
@@ -32,9 +35,42 @@ def percentile_metric(what: str, level: float) -> str:
     return f"{what}_p{level:g}"
 
 
+def within_metric(what: str, time: float) -> str:
+    """Such as response_within_0.5."""
+    return f"{what}_within_{time:g}"
+
+
+class Tail(NamedTuple):
+    """A percentile of a time, or the share of it that is within a limit."""
+
+    what: str  # "wait" or "response"
+    is_percentile: bool
+    number: float  # the level, as in 95; or the limit
+
+    @property
+    def metric(self) -> str:
+        return (percentile_metric if self.is_percentile else within_metric)(self.what, self.number)
+
+
+_TAIL = re.compile(r"(?:^|(?<=\.))(wait|response)_(p|within_)((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)$", re.ASCII)
+
+
+def tail_of(name: str) -> Tail | None:
+    """What a metric, or a result's dotted name, asks for; None if it is neither a percentile nor such a share."""
+    match = _TAIL.search(name)
+    return Tail(match[1], match[2] == "p", float(match[3])) if match else None
+
+
+def as_printed(name: str) -> str:
+    """A result's name with its number as the tables have it: `wait_within_0.50` becomes `wait_within_0.5`."""
+    tail = tail_of(name)
+    return _TAIL.sub(tail.metric, name) if tail else name
+
+
 def mean_behind(metric: str) -> str:
-    """The `what` of `percentile_metric`. Any other metric is its own."""
-    return re.sub(r"_p[\d.]+$", "", metric)
+    """The time that a percentile is of. Any other metric is its own."""
+    tail = tail_of(metric)
+    return tail.what if tail and tail.is_percentile else metric
 
 
 def family_of(metric: str) -> str:

@@ -6,7 +6,7 @@ import click
 import analytic
 from analytic.options import SolverOptions
 from analytic.registry import AUTO, METHODS, taking
-from qsim.cli.common import Decorator, check_outputs, emit, model_options, output_options, stacked
+from qsim.cli.common import Decorator, check_outputs, emit, model_options, output_options, stacked, tail_options
 
 PREFIX = "option_"
 
@@ -24,6 +24,7 @@ def _flag(option: dataclasses.Field[Any]) -> Decorator:
 @model_options
 @click.option("--method", default=AUTO, show_default=True, help=f"One of {', '.join(METHODS)}.")
 @stacked(*map(_flag, dataclasses.fields(SolverOptions)))
+@tail_options
 @output_options
 def command(
     path: str, changes: dict[str, Any], form: str | None, output: str | None, method: str, **options: Any

@@ -133,6 +133,9 @@ def _rows(flows: Flows, timing: Timing, times: Times, wait: Floats, sizes: Float
         total("task", model.owner[item.entry], throughput=rate, utilization=rate * whole)
         total("entry", item.entry, throughput=rate, utilization=rate * whole)
         mean("entry", item.entry, rate, phase1_time=first)
+        if model.task_of(item.entry).is_reference:
+            mean("task", model.owner[item.entry], rate, response=whole)
+            mean("entry", item.entry, rate, response=whole)
         if model.entry(item.entry).start and item.waits:
             mean("entry", item.entry, rate, phase2_time=second_phase)
     for (at, piece), time, demand, core in zip(
@@ -157,6 +160,7 @@ def _rows(flows: Flows, timing: Timing, times: Times, wait: Floats, sizes: Float
             if flow.kind is FlowKind.SYNC:
                 mean("call", flow.name, rate, response=waited + times.answer[FULL, flow.target])
             mean("task", flow.station.name, rate, wait=waited, response=waited + first)
+            mean("entry", items[flow.target].entry, rate, wait=waited, response=waited + first)
     rows = []
     for (kind, name, metric), numerator in numerators.items():
         denominator = denominators[kind, name, metric]

@@ -104,6 +104,11 @@ run_options = stacked(
     click.option("--controls/--no-controls", default=True, help="Use control variates where they help.  [default: on]"),
 )
 
+tail_options = stacked(
+    click.option("--percentile", "percentiles", type=float, multiple=True, help="Of wait and response, as in 95."),
+    click.option("--within", type=float, multiple=True, metavar="TIME", help="The share that takes at most this long."),
+)
+
 
 def check_outputs(source: str, output: str | None, *pictures: str | None) -> None:
     if Path(output or "").suffix.lower()[1:] in ("xlsx", "xls", "ods", "parquet", "html", "png", "svg", "pdf"):

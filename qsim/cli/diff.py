@@ -13,6 +13,7 @@ from qsim.cli import common
     "--change", multiple=True, metavar="PATH=VALUE", callback=common.read_changes, help="Set in the variant only."
 )
 @common.length_options
+@common.tail_options
 @common.output_options
 @common.plot_option
 def command(

@@ -11,7 +11,7 @@ from qsim.errors import warn
 @common.model_options
 @common.run_options
 @common.jobs_option
-@click.option("--percentile", "percentiles", type=float, multiple=True, help="Of wait and response, as in 95.")
+@common.tail_options
 @click.option("--extra", "extras", multiple=True, help="wait-chance, variance, distribution or series.")
 @common.output_options
 @common.plot_option
@@ -32,7 +32,8 @@ def command(
 
         if plot:
             raise qsim.InputError("a sweep has no picture; pick one of its models with --set", "--plot")
-        if (options["percentiles"] or options["extras"]) and common.format_of(form, output) != "json":
+        asked = any(options[name] for name in ("percentiles", "within", "extras"))
+        if asked and common.format_of(form, output) != "json":
             warn("a sweep's report has only its own columns; add --format json to see percentiles and extras")
         common.emit(run_experiment(found, simulator(found.document, options), progress=True), form, output)
         return

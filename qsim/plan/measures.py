@@ -106,7 +106,7 @@ class Measure:
     seen: Sum = ()  # the observations behind it; too few give no interval
     stop: bool = False  # whether the run waits for its precision by default
     floor: Key | None = None  # precision is relative to at least a tenth of this other measure
-    congestion: Congestion | None = None
+    congestion: tuple[Congestion, ...] = ()  # at each place that can hold up the jobs that it counts
     maximum: float = float("inf")
     about: Sum = ()  # for a variance, whose numerator is a sum of squares: the sum of the values
     percentile: Percentile | None = None  # for a percentile; the ratio is then the mean

@@ -200,6 +200,8 @@ class Result(Report):
             rows = matching
         if job_class is None:
             rows = [row for row in rows if row.job_class == ALL or row.kind == "class"] or rows
+        if {row.kind for row in rows} == {"task", "entry"} and metric in ("wait", "response"):
+            rows = [row for row in rows if row.kind == "task"]  # programs rely on this, from before entries had these
         if len(rows) > 1:
             kinds = " and a ".join(dict.fromkeys(row.kind for row in rows))
             raise InputError(f"{quote(name)} names a {kinds}; say which with kind=")

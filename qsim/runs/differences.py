@@ -13,13 +13,14 @@ from qsim.formats import disk
 from qsim.formats.native.models import model_data
 from qsim.model.kinds import Model
 from qsim.numerics import TINY, Floats, derive_seed
+from qsim.plan.extras import Extras, checked_extras
 from qsim.plan.lowering import lower
 from qsim.plan.measures import Key
 from qsim.results.plots import figures
 from qsim.results.report import Report
 from qsim.results.rows import Change
 from qsim.runs.failures import engine_failure
-from qsim.runs.options import PRECISION, Options, Seed, select
+from qsim.runs.options import PRECISION, Options, Seed, select, selectors
 from qsim.runs.progress import progress_bar
 from qsim.runs.simulation import simulate
 from qsim.runs.slices import measured_once
@@ -130,8 +131,8 @@ class Difference(Report):
 class _Side:
     """One model's replications."""
 
-    def __init__(self, model: Model, named: bool) -> None:
-        self.plan = lower(model)
+    def __init__(self, model: Model, extras: Extras, named: bool) -> None:
+        self.plan = lower(model, extras)
         self.ledger = Ledger(self.plan)
         self._sizes = Sizes(self.plan.measures, named)
         self.position = {measure.key: index for index, measure in enumerate(self.plan.measures)}
@@ -140,9 +141,7 @@ class _Side:
     def estimate(self, keys: list[Key], pairs: int, confidence: float) -> tuple[Floats, Floats, Floats, Floats]:
         """Means, residuals, the allowance for what has not been seen, and what precision is relative to."""
         rows, chosen = np.array(self.rows[:pairs]), [self.position[key] for key in keys]
-        mean, residuals = batch_means.ratio(*self.ledger.ratios(rows))
-        mean, totals = np.clip(mean, 0, self.ledger.maximum), rows.sum(axis=0)
-        _, unseen = self.ledger.finished(mean, self.ledger.rarity(mean, totals, confidence), totals)
+        mean, residuals, unseen = self.ledger.linearised(rows, confidence)
         size = self._sizes.needed(mean)
         return mean[chosen], residuals[:, chosen], unseen[chosen], size[chosen]
 
@@ -160,6 +159,8 @@ def difference(
     engine: str = "compiled",
     max_events: int | None = None,
     stop_on: Iterable[str | Key] | None = None,
+    percentiles: Iterable[float] | None = None,
+    within: Iterable[float] | None = None,
     progress: bool = False,
 ) -> Difference:
     """Estimate how each result changes from one model to another: variant − base.
@@ -184,6 +185,8 @@ def difference(
         The number of pairs, 24 by default. A run to a precision starts with this many.
     seed, engine, max_events, stop_on
         As in `simulate`. The budget is for both models together.
+    percentiles, within
+        As in `simulate`. Pairs are added for their precision only if `stop_on` names them.
     progress : bool
         Show a progress bar on standard error, if that is a terminal.
 
@@ -210,7 +213,9 @@ def difference(
     True
     """
     run = Options(precision, confidence, time, warmup, batches, seed, engine, max_events)
-    sides = old, new = _Side(base, stop_on is not None), _Side(variant, stop_on is not None)
+    stop_on = selectors(stop_on)
+    extras = checked_extras(percentiles, None, within, stop_on)
+    sides = old, new = _Side(base, extras, stop_on is not None), _Side(variant, extras, stop_on is not None)
     keys = [key for key in old.position if key in new.position]
     if not keys:
         raise InputError("the two models have no result in common; give their parts the same names")

@@ -9,6 +9,7 @@ import numpy as np
 
 from qsim.engines.registry import ENGINES
 from qsim.errors import InputError, unknown
+from qsim.metric_names import as_printed
 from qsim.model import checks, limits
 from qsim.plan.measures import Key, Measure
 
@@ -100,9 +101,14 @@ def _share(value: object, name: str, example: str) -> float:
     return share
 
 
-def select(measures: Sequence[Measure], selectors: Iterable[str | Key] | None, option: str) -> list[int]:
+def selectors(given: Iterable[str | Key] | None) -> list[str | Key] | None:
+    """Names of results as a list, which can be read more than once."""
+    return None if given is None else [given] if isinstance(given, str) else list(given)
+
+
+def select(measures: Sequence[Measure], names: Iterable[str | Key] | None, option: str) -> list[int]:
     """The measures named by `METRIC`, `NAME.METRIC`, `NAME.CLASS.METRIC` or a whole key; None gives the default."""
-    if selectors is None:
+    if names is None:
         return [index for index, measure in enumerate(measures) if measure.stop]
     named: dict[str | Key, list[int]] = {}
     for index, measure in enumerate(measures):
@@ -116,7 +122,8 @@ def select(measures: Sequence[Measure], selectors: Iterable[str | Key] | None, o
         ):
             named.setdefault(selector, []).append(index)
     chosen: set[int] = set()
-    for selector in [selectors] if isinstance(selectors, str) else selectors:
+    for given in selectors(names) or ():
+        selector = as_printed(given) if isinstance(given, str) else given
         if selector not in named:
             raise InputError(unknown("result", selector, [key for key in named if isinstance(key, str)]), option)
         chosen.update(named[selector])

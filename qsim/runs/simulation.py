@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from qsim.errors import quote, warn
 from qsim.model.kinds import Model
@@ -13,7 +14,7 @@ from qsim.plan.lowering import lower
 from qsim.plan.measures import Key
 from qsim.results.result import SIMULATION, Result
 from qsim.results.rows import Point, Row
-from qsim.runs.options import Options, Seed, select
+from qsim.runs.options import Options, Seed, select, selectors
 from qsim.runs.progress import Bar, progress_bar
 from qsim.runs.stopping import Outcome, Progress, Run
 from qsim.stats.analysis import Analyst
@@ -39,6 +40,7 @@ def simulate(
     jobs: int = 1,
     controls: bool = True,
     percentiles: Iterable[float] | None = None,
+    within: Iterable[float] | None = None,
     extras: Iterable[str] | None = None,
     progress: bool = False,
 ) -> Result:
@@ -70,13 +72,16 @@ def simulate(
         The budget. By default it is 10⁹ events (3 × 10⁷ on SimPy), and there is none for a fixed `time`.
     stop_on : list of str or tuple, optional
         The results that must reach the precision, each as `METRIC`, `NAME.METRIC`, `NAME.CLASS.METRIC` or a `Row.key`:
-        for example `["throughput", "app.all.wait"]`. By default, the model's main results.
+        for example `["throughput", "app.all.wait"]`. By default, the model's main results. A name such as
+        `users.response_p95` needs no `percentiles` beside it.
     jobs : int
         Pool this many independent replications, each on its own core.
     controls : bool
         Narrow the intervals with control variates, where they help.
     percentiles : list of float, optional
-        Add these percentiles of wait and response, as in `[50, 95]`.
+        Add these percentiles of wait and response, as in `[50, 95]`: at each part, and from end to end.
+    within : list of float, optional
+        Add the share of the waits and responses that take at most each of these times.
     extras : list of str, optional
         Add any of `wait_chance`, `variance`, `distribution` (of the number of jobs) and `series` (queue length and
         busy servers over time).
@@ -108,16 +113,28 @@ def simulate(
     True
     """
     options = Options(precision, confidence, time, warmup, batches, seed, engine, max_events, jobs, controls)
-    wanted = checked_extras(percentiles, extras)
+    stop_on = selectors(stop_on)
+    wanted = checked_extras(percentiles, extras, within, stop_on)
     plan = lower(model, wanted)
-    stop_on = None if stop_on is None else [stop_on] if isinstance(stop_on, str) else list(stop_on)
     chosen = select(plan.measures, stop_on, "stop_on")
     analyst = Analyst(plan, chosen, options.confidence, options.controls, named=stop_on is not None)
     if options.jobs > 1 and options.engine == "simpy":
         warn("the SimPy engine's streams share one core, so more jobs do not make it faster")
     with progress_bar("simulating", progress) as bar:
         outcome = Run(analyst, options, _reporter(bar) if bar else None).finish()
-    analysis = outcome.analysis
+    asked: dict[str, Any] = {"percentiles": list(wanted.percentiles), "extras": list(wanted.names)}
+    if wanted.within:
+        asked["within"] = list(wanted.within)
+    result = dataclasses.replace(
+        result_of(model, analyst, options, outcome), options=dataclasses.asdict(options) | {"stop_on": stop_on} | asked
+    )
+    for message in result.warnings:
+        warn(message)
+    return result
+
+
+def result_of(model: Model, analyst: Analyst, options: Options, outcome: Outcome) -> Result:
+    analysis, plan = outcome.analysis, analyst.plan
     missed = outcome.stopped == Stopped.TIME and options.precision and analysis.precision > options.precision
     result = Result(
         model=model,
@@ -140,13 +157,9 @@ def simulate(
         controls=analysis.controls,
         events=outcome.events,
         points=_points(analyst, outcome),
-        options=dataclasses.asdict(options)
-        | {"stop_on": stop_on, "percentiles": list(wanted.percentiles), "extras": list(wanted.names)},
+        options=dataclasses.asdict(options),
     )
-    result = dataclasses.replace(result, warnings=(*result.warnings, *_starved(result)))
-    for message in result.warnings:
-        warn(message)
-    return result
+    return dataclasses.replace(result, warnings=(*result.warnings, *_starved(result)))
 
 
 def _points(analyst: Analyst, outcome: Outcome) -> tuple[Point, ...]:

@@ -41,7 +41,9 @@ class Ledger:
             if measure.percentile
         ]
 
-        congestion = [measure.congestion or NO_CONGESTION for measure in measures]
+        places = [measure.congestion or (NO_CONGESTION,) for measure in measures]
+        congestion = [episode for episodes in places for episode in episodes]
+        self._congested = np.repeat(np.arange(len(measures)), [len(episodes) for episodes in places])
         self._saturation = place(episode.saturation for episode in congestion)
         self._gap = np.array([episode.gap for episode in congestion])
         self._most_present = np.array([episode.most_present for episode in congestion])
@@ -73,8 +75,18 @@ class Ledger:
         mean, width = batch_means.interval(*self.ratios(rows, grouped), batches, confidence)
         mean = np.clip(mean, 0, self.maximum)
         for index, wanted, bins in self._percentiles:
-            mean[index], width[index] = quantile(wanted, rows[:, bins[0]], batches, totals[bins], confidence)
+            mean[index], width[index], *_ = quantile(wanted, rows[:, bins[0]], batches, totals[bins], confidence)
         return Estimates(mean, width)
+
+    def linearised(self, rows: Floats, confidence: float) -> tuple[Floats, Floats, Floats]:
+        """From independent rows: the means, each row's part in their errors, and an allowance for what is unseen."""
+        mean, residuals = batch_means.ratio(*self.ratios(rows))
+        mean, totals = np.clip(mean, 0, self.maximum), rows.sum(axis=0)
+        unseen = self.rarity(mean, totals, confidence)
+        for index, wanted, bins in self._percentiles:
+            found = quantile(wanted, rows[:, bins[0]], len(rows), totals[bins], confidence)
+            mean[index], residuals[:, index], unseen[index] = found.value, found.residuals, found.unevenness
+        return mean, residuals, self.finished(mean, unseen, totals).half_width
 
     def residuals(self, rows: Floats, chosen: Indices, mean: Floats) -> Floats:
         """Those of the chosen measures. A percentile's are those of the share below its estimate in `mean`."""
@@ -94,8 +106,10 @@ class Ledger:
         time, visits = totals[self.time], totals[self.denominator]
         idle = np.maximum(1 - totals[self._saturation] / time, np.where(self._most_present < np.inf, 1e-6, 0.05))
         # An episode delays those who arrive during it, and lasts longer the fuller the station is.
-        delayed = np.minimum(self._most_present, (1 + visits / time * self._gap) / idle**2)
-        episode = self._worth * delayed / np.where(visits > 0, visits, 1)
+        delayed = np.minimum(self._most_present, (1 + visits[self._congested] / time * self._gap) / idle**2)
+        worst = np.zeros(len(visits))
+        np.maximum.at(worst, self._congested, self._worth * delayed)
+        episode = worst / np.where(visits > 0, visits, 1)
         if len(self._losses):
             episode[self._losses] = self._burst_sizes(mean[self._losses], totals) / np.maximum(visits[self._losses], 1)
         episode[self._idles] = (mean / np.maximum(totals[self._seen], 1))[self._idles]

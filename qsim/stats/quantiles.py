@@ -1,6 +1,7 @@
 """Percentiles from histograms."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,14 @@ from qsim.plan.measures import Percentile
 from qsim.stats import batch_means
 
 
-def quantile(
-    wanted: Percentile, counts: Floats, batches: int, moments: Floats, confidence: float
-) -> tuple[float, float]:
+class Quantile(NamedTuple):
+    value: float
+    half_width: float
+    residuals: Floats  # by batch: what each adds to the value's error, if the histogram were straight there
+    unevenness: float  # the part of the half-width that is due to the bins, and not to chance
+
+
+def quantile(wanted: Percentile, counts: Floats, batches: int, moments: Floats, confidence: float) -> Quantile:
     """The value that this share of the observations does not exceed, and its half-width.
 
     `counts` has a row for each batch, then any rows of unseen errors, and a column for each bin. The first bin holds
@@ -21,7 +27,7 @@ def quantile(
     """
     share, edges, filled = wanted.share, np.array(wanted.edges), counts[:batches].sum(axis=0)
     if not moments[0].any() or filled.sum() <= 0:
-        return math.nan, math.nan
+        return Quantile(math.nan, math.nan, np.zeros(batches), math.nan)
     below = np.maximum.accumulate(np.cumsum(filled) / filled.sum())  # control variates can make a bin negative
 
     def locate(level: float) -> tuple[int, float, float]:
@@ -34,13 +40,17 @@ def quantile(
 
     at, part, value = locate(share)
     if value == math.inf:
-        return float(edges[-1]), math.inf
-    under = counts[:, :at].sum(axis=1) + part * counts[:, at]
-    _, plain = batch_means.interval(under[:, None], counts.sum(axis=1)[:, None], batches, confidence)
+        return Quantile(float(edges[-1]), math.inf, np.zeros(batches), math.inf)
+    under, seen = (counts[:, :at].sum(axis=1) + part * counts[:, at])[:, None], counts.sum(axis=1)[:, None]
+    _, plain = batch_means.interval(under, seen, batches, confidence)
     slack = float(np.hypot(plain, batch_means.skew_allowance(plain, np.array(min(share, 1 - share))))[0])
     low, high = locate(share - slack)[2], locate(share + slack)[2]
     width = high - value if low == value or high == math.inf else (high - low) / 2
-    return value, math.hypot(width, _unevenness(edges, at, moments[1:, at] / max(moments[0, at], 1)) if at else 0.0)
+    uneven = _unevenness(edges, at, moments[1:, at] / max(moments[0, at], 1)) if at else 0.0
+    if width == math.inf:
+        return Quantile(value, width, np.zeros(batches), width)
+    errors = batch_means.ratio(under[:batches], seen[:batches])[1][:, 0]
+    return Quantile(value, math.hypot(width, uneven), -errors * (width / plain[0] if plain[0] else 0.0), uneven)
 
 
 def share_below(value: float, edges: Floats, counts: Floats) -> Floats:

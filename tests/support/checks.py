@@ -13,7 +13,9 @@ import analytic
 import qsim
 from benchmarks.panel.cells import measure_cell
 from qsim.engines.registry import make_engine
+from qsim.metric_names import mean_behind
 from qsim.plan.lowering import lower
+from qsim.plan.measures import LEVEL
 from qsim.plan.surprises import surprises_of
 from qsim.plan.weighting import MOST_QUEUES, UNWEIGHTED, weighting_of
 from tests.support.paths import DATA
@@ -95,6 +97,26 @@ def engines_agree(model, seed, events=1500, extras=None):
     if later < math.inf and compiled.advance(later, 2 * events) and readable.advance(later, 2 * events):
         for ours, theirs in zip(compiled.weighted(), readable.weighted(), strict=True):
             np.testing.assert_allclose(ours, theirs, atol=1e-7 * (1 + np.abs(theirs).max(initial=0)))
+
+
+def spans_match_means(model, extras, seed):
+    """Each percentile is of the times whose mean has the same name. They differ only by what is still under way."""
+    plan = lower(model, extras)
+    engine = make_engine("compiled", plan, seed)
+    engine.advance(1e9, 100_000)
+    sums, measures = engine.sums().ravel(), {measure.key: measure for measure in plan.measures}
+
+    def read(terms):
+        return sum(sums[index] * weight for index, weight in terms)
+
+    timed = [measure for measure in plan.measures if measure.percentile]
+    assert timed
+    for measure in timed if engine.halted is None and engine.sums()[:, LEVEL].max() < 50 else ():
+        mean = measures[(*measure.key[:3], mean_behind(measure.key[3]))]
+        if read(mean.denominator) > 2000:
+            for part in ("numerator", "denominator"):
+                wanted = pytest.approx(read(getattr(mean, part)), rel=0.03, abs=1e-6)
+                assert read(getattr(measure, part)) == wanted, measure.key
 
 
 def same(first, second, tolerance=1e-8):

@@ -29,7 +29,7 @@ from qsim.formats.native.tables import parse_value
 @common.run_options
 @click.option("--jobs", type=int, help="Runs at a time.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Make the runs on this Dask scheduler.")
-@click.option("--percentile", "percentiles", type=float, multiple=True, help="Study these too, as in 95.")
+@common.tail_options
 @common.output_options
 @common.plot_option
 def command(

@@ -125,6 +125,7 @@ def coverage(
     jobs: int | None = None,
     controls: bool = True,
     percentiles: Iterable[float] | None = None,
+    within: Iterable[float] | None = None,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Coverage:
@@ -139,7 +140,7 @@ def coverage(
     runs : int
         The number of runs, at each point of the sweep.
     metrics : list of str or tuple, optional
-        The results to study, named as in `stop_on`. By default, those that a run stops on, and the percentiles.
+        The results to study, named as in `stop_on`. By default, those that a run stops on, and any extras.
     estimators : list of str or callable, or dict of callable, optional
         The ways of making an interval: any of `default` (that of `qsim.simulate`), `batch-means` (without control
         variates), `overlapping` (batches), `replications`, and `naive` (visits taken as independent). A function
@@ -148,7 +149,7 @@ def coverage(
         usual estimate is `sums.sum() / counts.sum()`. A dict gives such functions their names.
     sweep : dict, optional
         Lists of values for any of `precision`, `time`, `warmup`, `batches` and `confidence`. Every combination is run.
-    precision, confidence, time, warmup, batches, engine, max_events, stop_on, controls, percentiles
+    precision, confidence, time, warmup, batches, engine, max_events, stop_on, controls, percentiles, within
         As in `qsim.simulate`, for each run.
     seed : int, numpy.random.Generator or numpy.random.SeedSequence, optional
         The runs' own seeds are derived from it.
@@ -189,14 +190,14 @@ def coverage(
     Options(**options)  # a bad value is refused even if the sweep replaces it
     points = _points(options, sweep or {})
     checks.whole(runs * len(points), "runs", most=limits.CASES)
-    design = checked_design(model, metrics, estimators, stop_on, percentiles)
+    design = checked_design(model, metrics, estimators, stop_on, percentiles, within)
 
     seeds = {derive_seed(seed, "run", number): number for number in range(runs)}
     wanted = [dataclasses.replace(point, seed=each) for each in seeds for point in points]
     trials: list[Trial] = []
     with workers(jobs, scheduler) as pool, progress_bar("repeating", progress) as bar:
         with quietly():
-            truth = None if design.percentiles else exact_if_any(model, quick=False)
+            truth = exact_if_any(model, quick=False, tails=design.extras.tails)
         if truth and not set(design.keys) <= {row.key for row in truth.rows}:
             truth = None  # the solver does not give every result that the simulator does
         try:

@@ -9,7 +9,7 @@ from qsim.model.network.model import ALL
 from qsim.plan.extras import checked_extras
 from qsim.plan.lowering import lower
 from qsim.plan.measures import Key
-from qsim.runs.options import select
+from qsim.runs.options import select, selectors
 from validation.intervals.estimators import ESTIMATORS, FOR_PERCENTILES, Design, Estimator
 
 Estimators = str | Estimator | Iterable[str | Estimator] | Mapping[str, Estimator]
@@ -21,21 +21,23 @@ def checked_design(
     estimators: Estimators | None,
     stop_on: Sequence[str | Key] | None,
     percentiles: Iterable[float] | None,
+    within: Iterable[float] | None,
 ) -> Design:
-    extras = checked_extras(percentiles, None)
+    metrics, stop_on = selectors(metrics), selectors(stop_on)
+    extras = checked_extras(percentiles, None, within, [*(metrics or ()), *(stop_on or ())])
     measures = lower(model, extras).measures
     chosen = select(measures, stop_on, "stop_on")
     if metrics is not None:
         chosen = select(measures, metrics, "metrics")
     else:
-        chosen = sorted({*chosen, *(index for index, measure in enumerate(measures) if measure.percentile)})
+        chosen = sorted({*chosen, *(index for index, measure in enumerate(measures) if measure.extra)})
     names, own = _estimators(estimators)
     if any(measures[index].percentile for index in chosen):
         for name in (name for name in names if name not in FOR_PERCENTILES):
             mend = f"use {' or '.join(FOR_PERCENTILES)}, or study the percentiles on their own"
             raise InputError(f"{quote(name)} does not estimate percentiles; {mend}", "estimators")
     keys = sorted((measures[index].key for index in chosen), key=_waits_and_totals_first)
-    return Design(model, keys, names, stop_on, extras.percentiles, own)
+    return Design(model, keys, names, stop_on, extras, own)
 
 
 def _waits_and_totals_first(key: Key) -> tuple[bool, bool]:

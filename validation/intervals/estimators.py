@@ -38,7 +38,7 @@ class Design(NamedTuple):
     keys: Sequence[Key]
     estimators: Sequence[str]
     stop_on: Sequence[str | Key] | None
-    percentiles: tuple[float, ...] = ()
+    extras: Extras = Extras()
     own: Mapping[str, Estimator] = frozendict()  # those of the `estimators` that are the user's
 
 
@@ -70,8 +70,8 @@ class _Measured:
 
     def __init__(self, design: Design, options: Options) -> None:
         start = time.perf_counter()
-        naive = "naive" in design.estimators
-        plan = lower(design.model, Extras(design.percentiles, ("variance",) if naive else ()))
+        more = ("variance",) if "naive" in design.estimators else ()
+        plan = lower(design.model, dataclasses.replace(design.extras, names=(*design.extras.names, *more)))
         self.position = {measure.key: index for index, measure in enumerate(plan.measures)}
         self.keys, self.options = design.keys, options
         self.chosen = [self.position[key] for key in design.keys]

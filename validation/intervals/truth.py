@@ -50,9 +50,7 @@ def long_run(design: Design, groups: Sequence[Sequence[Trial]], seed: int, event
     def simulate(**options: Any) -> Result:
         with quietly():
             own_seed = derive_seed(seed, "truth")
-            return qsim.simulate(
-                design.model, seed=own_seed, percentiles=design.percentiles, progress=progress, **options
-            )
+            return qsim.simulate(design.model, seed=own_seed, progress=progress, **design.extras.arguments, **options)
 
     # Even a hundred times a very short run may end before the model has settled. This also shows what time costs.
     pilot, length = simulate(precision=SETTLING, stop_on=_traffic(design), max_events=events), run_length(groups)

@@ -86,11 +86,13 @@ def _rows(
         [entry], size, busy = model.tasks[name].entries, model.tasks[name].size, float(held[layer])
         metrics = {"throughput": throughput, "utilization": busy, "normal_utilization": busy / size}
         metrics["effective_utilization"] = throughput / rates[layer] / size
+        times = {"response": busy / throughput}
         if layer:
-            metrics |= {"wait": waiting[layer] / throughput, "response": (waiting[layer] + busy) / throughput}
+            times = {"wait": waiting[layer] / throughput, "response": (waiting[layer] + busy) / throughput}
+        metrics |= times
         rows += [
             Row("task", name, ALL, metric, float(value)) for metric, value in metrics.items() if math.isfinite(value)
         ]
-        own = {"throughput": throughput, "utilization": busy, "phase1_time": busy / throughput}
-        rows += [Row("entry", entry, ALL, metric, value) for metric, value in own.items()]
+        own = {"throughput": throughput, "utilization": busy, "phase1_time": busy / throughput} | times
+        rows += [Row("entry", entry, ALL, metric, float(value)) for metric, value in own.items()]
     return sorted(rows, key=lambda row: row.kind != "task")

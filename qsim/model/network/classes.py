@@ -52,6 +52,9 @@ class JobClass:
         Where the discipline is a priority, higher goes first. If left out, it counts as 0.
     weight : float, optional
         The class's share of a processor-sharing station with one server. If left out, it counts as 1.
+    visits : mapping of str to float, optional
+        In place of `route`: the mean number of visits that one cycle makes to each station. A cycle makes the whole
+        number of them, spread evenly among its other visits, and one more with the chance that is left over.
 
     Examples
     --------
@@ -77,6 +80,7 @@ class JobClass:
     switch: Mapping[str, Mapping[str, float]]
     priority: int | None
     weight: float | None
+    visits: Mapping[str, float] | None
 
     def __init__(
         self,
@@ -92,9 +96,10 @@ class JobClass:
         switch: Mapping[str, Mapping[str, float]] | None = None,
         priority: int | None = None,
         weight: float | None = None,
+        visits: Mapping[str, float] | None = None,
     ) -> None:
         for rivals in (
-            {"route": route, "routing": routing},
+            {"route": route, "routing": routing, "visits": visits},
             {"population": population, "arrival_rate": arrival_rate, "interarrival": interarrival},
         ):
             if len(given := [key for key, value in rivals.items() if value is not None]) > 1:
@@ -114,6 +119,7 @@ class JobClass:
             switch=_rows({} if switch is None else switch, "switch"),
             priority=None if priority is None else checks.whole(priority, "priority", least=0),
             weight=None if weight is None else checks.number(weight, "weight", positive=True, most=1e9),
+            visits=None if visits is None else _visits(visits),
         )
         if self.interarrival and not self.interarrival.mean:
             raise InputError("must be above 0", "interarrival")
@@ -136,6 +142,16 @@ def _times(value: Any, key: str) -> Mapping[str, Time]:
     if not isinstance(value, Mapping):
         raise InputError(f"must give a time for each station, as in {{ app = 0.4 }}, not {quote(value)}", key)
     return frozendict({name: as_time(time, key, name) for name, time in checks.table(value, key).items()})
+
+
+def _visits(value: Any) -> Mapping[str, float]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"must give a number for each station, as in {{ cpu = 16 }}, not {quote(value)}", "visits")
+    table = checks.table(value, "visits")
+    visits = {name: checks.number(each, "visits", name, most=limits.VISITS) for name, each in table.items()}
+    if not any(visits.values()):
+        raise InputError("has no visit; give at least one station a number above 0", "visits")
+    return frozendict(visits)
 
 
 def _rows(value: Any, key: str) -> Mapping[str, Mapping[str, Any]]:

@@ -52,6 +52,7 @@ def _times(network: NetworkStructure) -> Iterator[tuple[str, Time]]:
     "Station.discipline",
     "JobClass.service",
     "JobClass.route",
+    "JobClass.visits",
     "Time.mean",
     "distribution exponential",
 )

@@ -69,10 +69,11 @@ class Network(NetworkStructure):
 
     def _routed(self, name: str) -> JobClass:
         job_class = self.classes[name]
-        if job_class.route is not None or job_class.routing is not None:
+        if any(each is not None for each in (job_class.route, job_class.routing, job_class.visits)):
             return job_class
         if len(self.stations) > 1:
-            raise InputError('needs a "route" or "routing", because there are several stations', "classes", name)
+            what = 'needs a "route", "routing" or "visits", because there are several stations'
+            raise InputError(what, "classes", name)
         return replace(job_class, route=tuple(self.stations))
 
     @cached_property

@@ -9,6 +9,7 @@ from typing import NamedTuple, cast
 from qsim.errors import InputError, quote, within
 from qsim.model.graphs import reachable, reversed_edges
 from qsim.model.network.classes import JobClass, Policy
+from qsim.model.network.itinerary import Leg, itinerary, onward
 
 START = "start"
 END = "end"
@@ -113,10 +114,13 @@ def _chain(classes: Mapping[str, JobClass]) -> Chain:
             )
         raise InputError('"population" is missing; add it, or an "arrival_rate"', "classes", first)
     ways: dict[Place, tuple[tuple[Way, float], ...]] = dict.fromkeys(closed or opened, ())
-    todo = list(ways)
+    todo, stops = list(ways), {}
+    for name, each in classes.items():
+        with within("classes", name):
+            stops[name] = itinerary(each)
     for stop in todo:
         ways[stop] = tuple(
-            (_way(classes, name, stop, bool(closed)), share)
+            (_way(classes[name], name, stops[name], stop, bool(closed)), share)
             for name, share in _leaving_as(classes[stop.job_class], stop)
         )
         for target in (target for way, _ in ways[stop] for target, _ in way.moves):
@@ -135,20 +139,16 @@ def _leaving_as(job_class: JobClass, stop: Place) -> list[tuple[str, float]]:
     return [(name, share / total) for name, share in shares.items() if share > 1e-12]
 
 
-def _way(classes: Mapping[str, JobClass], name: str, stop: Place, closed: bool) -> Way:
-    job_class, end = classes[name], Place(name, None) if closed else None
+def _way(job_class: JobClass, name: str, stops: list[Leg], stop: Place, closed: bool) -> Way:
+    """For a customer who leaves `stop` in this class, whose itinerary is `stops`."""
+    end = Place(name, None) if closed else None
     with within("classes", name):
-        if route := job_class.route:
+        if stops:
             position = -1 if stop.station is None else stop.position
             if name != stop.job_class:
-                if route.count(stop.station or "") != 1:
-                    raise InputError(
-                        f"customers switch to it at {quote(stop.station)}, so it must list that station once", "route"
-                    )
-                position = route.index(stop.station or "")
-            return Way(
-                name, ((Place(name, route[position + 1], position + 1) if position + 1 < len(route) else end, 1.0),)
-            )
+                position = _position_of(stop.station, stops, "visits" if job_class.visits else "route")
+            ahead = [(at, chance) for at, chance in onward(stops, position) if chance > NEVER]
+            return Way(name, tuple((end if at is None else Place(name, stops[at].station, at), p) for at, p in ahead))
         row = (job_class.routing or {}).get(stop.station or START)
         if row is None and stop.station is None:
             raise InputError(
@@ -168,6 +168,13 @@ def _way(classes: Mapping[str, JobClass], name: str, stop: Place, closed: bool) 
     total = math.fsum(chances.values())
     moves = tuple((end if target == END else Place(name, target), chance / total) for target, chance in chances.items())
     return Way(name, moves, policy if len(moves) > 1 else None)
+
+
+def _position_of(station: str | None, stops: list[Leg], key: str) -> int:
+    found = [position for position, stop in enumerate(stops) if stop.station == station]
+    if len(found) != 1:
+        raise InputError(f"customers switch to it at {quote(station)}, so it must list that station once", key)
+    return found[0]
 
 
 def _check_flow(chain: Chain) -> None:

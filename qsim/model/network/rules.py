@@ -20,7 +20,7 @@ def check_names(network: NetworkStructure) -> None:
             raise InputError(unknown(kind, name, [*known, also] if also else known), *place)
 
     for title, each in network.classes.items():
-        for key in ("service", "second_phase", "route", "switch"):
+        for key in ("service", "second_phase", "route", "visits", "switch"):
             for name in getattr(each, key) or ():
                 need(name, "classes", title, key)
         for source, chances in each.switch.items():

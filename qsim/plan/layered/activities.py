@@ -9,8 +9,8 @@ from qsim.plan.conditions import (
     Answered,
     CalledFrom,
 )
-from qsim.plan.layered.histograms import wait_edges
 from qsim.plan.layered.replicas import Replica, Replicas, Route
+from qsim.plan.layered.spans import RequestSpans
 from qsim.plan.measures import NOWHERE
 from qsim.plan.steps import RESPONSE, Ask, Await, Begin, End, Forward, Repeat, Reply, Send, SyncCall
 
@@ -18,7 +18,7 @@ from qsim.plan.steps import RESPONSE, Ask, Await, Begin, End, Forward, Repeat, R
 class ActivitySteps:
     def __init__(self, replicas: Replicas) -> None:
         self.replicas, self.model, self.build = replicas, replicas.model, replicas.build
-        self.edges = wait_edges(self.model, replicas.extras) if replicas.extras.timed else ()
+        self.spans = RequestSpans(replicas)
         self._links = {link.name: link for links in self.model.links.values() for link in links}
         self._forwarders = {
             name: [link.source for link in links if link.kind == "forward"]
@@ -105,7 +105,8 @@ class ActivitySteps:
                 core.will_yield(True)
                 core.offer(wait)
             return
-        meter = self.replicas.route_meter(route, "call", self.edges if self._asks(route) else ())
+        edges = self.spans.edges(route.target)
+        meter = self.replicas.route_meter(route, "call", edges if self._asks(route) else ())
         if self._asks(route):
             build.add(Ask(self.start_of(route), meter, core.origin, wait))
             with build.unless(Answered()):
@@ -114,10 +115,10 @@ class ActivitySteps:
                 core.wake(wait)
             return
         core.leave()
-        if self.edges:
-            build.add(Begin(RESPONSE, self.replicas.route_meter(route, "responses", self.edges)))
+        if edges:
+            build.add(Begin(RESPONSE, self.replicas.route_meter(route, "responses", edges)))
         build.add(SyncCall(self.start_of(route), meter, core.origin))
-        if self.edges:
+        if edges:
             build.add(End(RESPONSE))
         core.wake(wait)
 

@@ -82,6 +82,7 @@ class GraphSteps:
         for entry in activity.replies:
             if entry == self.entry and self.waits:
                 self.build.add(End(PHASE), Begin(PHASE, phase_meter(self.pieces, replica, entry, 2)))
+                self.pieces.spans.served(replica, waits=True)
                 self.pieces.answer(replica, entry, goes_on=True, wait=self.replicas.core_wait(replica, self.between))
             elif entry != self.entry and self._has_joined(entry, name):
                 self.build.add(Signal(self.replicas.resource(replica, ("answer", entry), 0)))

@@ -22,6 +22,6 @@ def span_edges(bins: Bins | None, limit: float | None = None) -> tuple[float, ..
 
 def wait_edges(model: Layered, extras: Extras) -> tuple[float, ...]:
     """One set for every call, so that a task's can be added up."""
-    times = [whole for _, whole in model.least_times.values() if whole]
+    times = [time for each in model.least_times.values() for time in each if time]
     customers = sum(task.threads * task.replicas for task in model.tasks.values() if task.is_reference)
     return time_edges(extras, min(times, default=0.0) / 4, max(times, default=0.0) * (customers + 100))

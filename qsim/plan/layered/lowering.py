@@ -25,7 +25,6 @@ from qsim.plan.measures import NOWHERE
 from qsim.plan.steps import (
     PHASE,
     REQUEST,
-    RESPONSE,
     Acquire,
     Begin,
     Defer,
@@ -60,6 +59,7 @@ class _Lowering:
     def __init__(self, replicas: Replicas) -> None:
         self.replicas, self.model, self.build = replicas, replicas.model, replicas.build
         self.pieces = ActivitySteps(replicas)
+        self.spans = self.pieces.spans
 
     def add_all(self) -> None:
         model = self.model
@@ -98,11 +98,13 @@ class _Lowering:
         )
         for name, label in entries.items():
             build.place(label)
-            self._open(replica, name)
+            self.spans.cycle_begins(replica, name)
+            self._open(replica, name, waits=False)
             if task.think:
                 core.take(self.replicas.core_wait(replica, self._first(replica, name)))
             core.will_yield(not task.think)
             self._entry(replica, name, waits=False)
+            self.spans.cycle_ends(replica)
             if task.think:
                 core.leave()
             build.goto(again)
@@ -123,9 +125,7 @@ class _Lowering:
         build.place(build.label(route))
         if not waits:
             self._admit(route)
-        timed = waits and self.pieces.edges
-        if timed:
-            build.add(Begin(RESPONSE, replicas.route_meter(route, "waits", self.pieces.edges)))
+        self.spans.arrived(route, waits=waits)
         if self._joins_entries(replica, route.entry):
             build.add(
                 Acquire(replicas.resource(replica, ("gate", route.entry), 1), replicas.route_meter(route, "held"))
@@ -153,15 +153,13 @@ class _Lowering:
                 Release(replicas.resource(replica, "owed", replica.task.size if replica.task.starts_held else 0)),
                 Tally(self._tokens(replica), 1),
             )
-        if timed:
-            build.add(End(RESPONSE))
+        self.spans.has_thread(replica)
         if not replica.is_lone:
             self._dispatch(route)
         build.goto(build.label((replica, route.entry, waits, "woken")))
         if inherits is not None:
             build.place(inherits)
-            if timed:
-                build.add(End(RESPONSE))
+            self.spans.has_thread(replica)
             build.goto(build.label((replica, route.entry, waits, "awake")))
 
     def _dispatch(self, route: Route) -> None:
@@ -188,18 +186,19 @@ class _Lowering:
                     f"the queue of task {quote(replica.title)} overflowed its limit of {limit:,}; {mend}",
                 )
             build.add(Tally(self.replicas.route_meter(route, "lost"), 0), Stop())
-        build.add(Tally(inside, 1), Begin(REQUEST, self.replicas.route_meter(route, "waits", self.pieces.edges)))
+        waits = self.replicas.route_meter(route, "waits", self.spans.edges(replica))
+        build.add(Tally(inside, 1), Begin(REQUEST, waits))
 
     def _serve(self, replica: Replica, name: str, waits: bool) -> None:
         """From getting a thread to giving it back."""
         build, core, working = self.build, replica.core, self.build.label()
         if self._passes_core(replica):
             build.place(build.label((replica, name, waits, "awake")))
-            self._open(replica, name)
+            self._open(replica, name, waits=waits)
             core.will_yield(True)
             build.goto(working)
         build.place(build.label((replica, name, waits, "woken")))
-        self._open(replica, name)
+        self._open(replica, name, waits=waits)
         core.wake(self.replicas.core_wait(replica, self._first(replica, name)))
         if self.replicas.is_rewoken(replica):
             with build.unless(PhaseJustBegun()):
@@ -221,11 +220,13 @@ class _Lowering:
         ranks_decide = replica.core.spec.ranked and self.pieces.has_neighbours(replica, name)
         return len(replica.task.entries[name].phases) == 1 and not replica.task.is_semaphore and not ranks_decide
 
-    def _open(self, replica: Replica, name: str) -> None:
+    def _open(self, replica: Replica, name: str, *, waits: bool) -> None:
         """Begin the spans that include the first wait for a core."""
         self.build.add(Begin(PHASE, phase_meter(self.pieces, replica, name, self._opening(name))))
         if start := replica.task.entries[name].start:
             self.build.add(begin_activity(self.replicas, replica, start))
+        if self._opening(name) > 1:
+            self.spans.served(replica, waits=waits)
         self._shift_busy(replica, +1)
 
     def _entry(self, replica: Replica, name: str, *, waits: bool, returning: int | None = None) -> None:
@@ -238,6 +239,7 @@ class _Lowering:
         if opening == 1:
             self.pieces.run(replica, f"{name}:1", phases[0])
             build.add(End(PHASE))
+            self.spans.served(replica, waits=waits)
             if later:
                 build.add(Begin(PHASE, phase_meter(self.pieces, replica, name, later[0])))
         if not waits:
@@ -271,6 +273,7 @@ class _Lowering:
 
     def _end_graph(self, replica: Replica, name: str, waits: bool) -> None:
         self.build.add(End(PHASE), Tally(self.replicas.meter(replica, name, "done"), 0))
+        self.spans.served(replica, waits=waits)  # unless it has replied, its first phase lasts until now
         if not waits:
             self._delivered(replica)
 

@@ -3,31 +3,24 @@
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from dataclasses import replace
-from typing import Any
 
 from qsim.errors import quote
 from qsim.model.layered.activities import Bins
-from qsim.model.network.model import ALL
 from qsim.plan.builder import Plan
-from qsim.plan.extras import time_measures
 from qsim.plan.layered.histograms import NUDGE, bin_edges
-from qsim.plan.layered.replicas import Replicas, Route
-from qsim.plan.layered.stakes import Stakes
+from qsim.plan.layered.replicas import Replicas
+from qsim.plan.layered.request_measures import RequestMeasures
 from qsim.plan.measures import (
     CYCLES_EACH,
     DRAWS,
     RARE_EVENT,
     TIME,
-    Bursts,
     Congestion,
-    Measure,
     MinimumSample,
     Need,
     Sum,
     area,
     count,
-    loss_chance,
     scaled,
     squares,
     total,
@@ -43,28 +36,17 @@ def add_measures(plan: Plan, replicas: Replicas) -> None:
         measures.task(name)
     for name in replicas.model.processors:
         measures.processor(name)
-    plan.measures.sort(key=lambda measure: ORDER.index(measure.key[0]))
+    measures.response_times()
+    parts = {part: place for place, part in enumerate(dict.fromkeys(each.key[:2] for each in plan.measures))}
+    plan.measures.sort(key=lambda measure: (ORDER.index(measure.key[0]), parts[measure.key[:2]]))
 
 
-class _Measures:
+class _Measures(RequestMeasures):
     def __init__(self, plan: Plan, replicas: Replicas) -> None:
-        self.plan, self.replicas, self.model = plan, replicas, replicas.model
+        super().__init__(plan, replicas)
         self.time = TIME  # times the number of replicas of the part in hand
-        self.stakes = Stakes(self.model)
         self.hosted: dict[str, list[str]] = defaultdict(list)
-        self.routes: dict[str, dict[str, Route]] = defaultdict(dict)  # by target entry, then by name
-        for route in replicas.routes:
-            self.routes[route.entry][route.name] = route
         plan.pace = 0.0
-
-    def meters(self, role: str, *names: str) -> list[int]:
-        return [meter for name in names for meter in self.replicas.pooled.get((name, role), ())]
-
-    def add(
-        self, kind: str, name: str, metric: str, numerator: Sum, denominator: Sum, seen: Sum = (), **more: Any
-    ) -> None:
-        key = (kind, name, ALL, metric)
-        self.plan.measures.append(Measure(key, numerator, denominator, seen if numerator else (), **more))
 
     def core_time(self, *parts: str) -> Sum:
         return area(*self.meters("service", *parts)) + total(*self.meters("share", *parts))
@@ -78,7 +60,8 @@ class _Measures:
     def task(self, name: str) -> None:
         task = self.model.tasks[name]
         self.time = scaled(TIME, task.replicas)
-        done = sum((self.entry(entry) for entry in task.entries), ())
+        completions = {entry: self.entry(entry) for entry in task.entries}
+        done = sum(completions.values(), ())
         phases = [f"{entry}:{number}" for entry in task.entries for number in (1, 2, 3)]
         activities = [f"{name}:{activity}" for activity in task.activities]
         self.hosted[task.processor] += [*phases, *activities]
@@ -100,6 +83,9 @@ class _Measures:
             self.join(f"{name}:{join.title}", join.histogram)
         self.requests(name, busy)
         if task.is_reference:
+            self.cycles("task", name, list(task.entries), done)
+            for entry in task.entries:
+                self.cycles("entry", entry, [entry], completions[entry])
             self.plan.minimum_samples.append(
                 MinimumSample(f"cycles of task {quote(name)}", done, CYCLES_EACH * task.threads * task.replicas)
             )
@@ -179,7 +165,7 @@ class _Measures:
         for metric, low, high in [*wanted, *([("exceed_chance", limit * NUDGE, math.inf)] if limit else [])]:
             inside = range(0 if low == -math.inf else bisect_left(edges, low) + 1, bisect_left(edges, high) + 1)
             hits = count(*(self.plan.histograms[span].first + at for span in spans for at in inside))
-            self.add(kind, name, metric, hits, runs, runs, maximum=1.0, congestion=RARE_EVENT)
+            self.add(kind, name, metric, hits, runs, runs, maximum=1.0, congestion=(RARE_EVENT,))
 
     def join(self, name: str, bins: Bins | None) -> None:
         spans, between_entries = self.meters("join", name), self.meters("meeting", name)
@@ -189,83 +175,12 @@ class _Measures:
             self.add("join", name, "variance", squares(*spans), runs, runs, about=total(*spans))
             self.histogram("join", name, spans, bins, None)
 
-    def requests(self, name: str, busy: Sum) -> None:
-        """The calls to a task's entries, one by one and together."""
-        model, task, extras = self.model, self.model.tasks[name], self.replicas.extras
-        routes = [route for entry in task.entries for route in self.routes[entry].values()]
-        if not routes:
-            return
-        tail = max(1.0, *(piece.activity.scv for entry in task.entries for piece in model.pieces[entry]), 1.0)
-        gap = tail * max(model.least_times[entry][1] for entry in task.entries) / task.size
-        queues = self.replicas.can_queue(name)
-        senders = {
-            route.source.name: self.replicas.width(route.source.name) * route.source.task.replicas for route in routes
-        }
-        most_present = min(
-            self.replicas.most_present,
-            sum(senders.values()) if all(route.kind == "sync" for route in routes) else math.inf,
-        )
-        congestion = Congestion(gap, most_present, scaled(busy, 1 / task.size / task.replicas)) if queues else None
-        for route in routes:
-            # An episode holds up no more of one call's requests than its source can have sent.
-            own = min(most_present, senders[route.source.name]) if route.kind == "sync" else most_present
-            self.call(route, congestion and replace(congestion, most_present=own), tail)
-        names = [route.name for route in routes]
-        waits = self.meters("wait", *names) + self.meters("held", *names) if queues else []
-        sent = count(*self.meters("wait", *names))
-        served = total(*self.meters("time", *(f"{entry}:1" for entry in task.entries)))
-        self.add(
-            "task",
-            name,
-            "wait",
-            total(*waits),
-            sent,
-            sent,
-            floor=("task", name, ALL, "response"),
-            congestion=congestion,
-        )
-        self.add("task", name, "response", total(*waits) + served, sent, sent)
-        if "series" in extras:
-            self.plan.series += [
-                (name, metric, scaled(terms, 1 / task.replicas))
-                for metric, terms in (("queue", area(*waits)), ("busy", busy))
-            ]
-        if most_present == math.inf or task.size == math.inf:
-            self.plan.unbounded.append((f"task {quote(name)}", area(*waits) if queues else busy))
-
-    def call(self, route: Route, congestion: Congestion | None, tail: float) -> None:
-        """As in lqsim, the wait of a request without a caller runs to the end of its first phase."""
-        name, where = route.name, ("call", route.name, ALL)
-        queued, spans = self.meters("wait", name), self.meters("waits", name)
-        sent, time = count(*queued), scaled(TIME, route.source.task.replicas)
-        self.add("call", name, "throughput", sent, time, sent)
-        floor = (*where, "response") if route.kind == "sync" else ("entry", route.entry, ALL, "phase1_time")
-        rule = {"floor": floor, "need": self.stakes.of_call(name)}
-        if route.kind in ("sync", "forward"):
-            waited = total(*queued, *self.meters("held", name)) if congestion else ()
-            self.add("call", name, "wait", waited, sent, sent, stop=bool(waited), congestion=congestion, **rule)
-        else:
-            self.add("call", name, "wait", total(*spans), count(*spans), sent, stop=True, **rule)
-            lost = () if self.model.behaviour.stop_on_loss else count(*self.meters("lost", name))
-            # Whatever holds them up, threads or cores, the requests that have been let in show it.
-            admitted = scaled(area(*self.meters("admitted", route.target.name)), 1 / route.target.task.replicas)
-            bursts = Bursts(admitted, admitted, tail) if lost else None
-            self.plan.measures.append(loss_chance(where, lost, sent + lost, bursts))
-        if route.kind == "sync":
-            calls = self.meters("call", name)
-            self.add("call", name, "response", total(*calls), count(*calls), sent)
-        if self.replicas.extras.timed:
-            self.plan.measures += time_measures(
-                self.plan, self.replicas.extras, where, "wait", spans, congestion, floor
-            )
-            if route.kind == "sync":
-                self.plan.measures += time_measures(
-                    self.plan, self.replicas.extras, where, "response", self.meters("responses", name) or calls
-                )
-
     def processor(self, name: str) -> None:
         spec, parts = self.model.processors[name], self.hosted[name]
         busy, time = self.core_time(*parts), scaled(TIME, spec.replicas)
         seen = count(*self.meters("service", *parts), *self.meters("sharing", *parts))
         self.add("processor", name, "utilization", busy, time, seen, maximum=spec.cores)
         self.add("processor", name, "saturation", scaled(busy, 1 / spec.cores), time, seen, maximum=1.0)
+        if self.meters("processor_wait", *parts) or self.meters("sharing", *parts):
+            saturation = scaled(busy, 1 / spec.cores / spec.replicas)
+            self.congestion["processor", name] = (Congestion(0.0, self.replicas.most_present, saturation),)

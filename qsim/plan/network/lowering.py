@@ -5,9 +5,7 @@ from typing import assert_never
 from qsim.model.network.model import Network
 from qsim.model.network.routing import Chain, Place, Way
 from qsim.plan.builder import Builder, Plan, Resource
-from qsim.plan.conditions import (
-    AtLeast,
-)
+from qsim.plan.conditions import AtLeast
 from qsim.plan.extras import Extras
 from qsim.plan.measures import NOWHERE
 from qsim.plan.network.measures import add_measures
@@ -15,6 +13,7 @@ from qsim.plan.network.meters import NetworkMeters
 from qsim.plan.network.queues import queues_of
 from qsim.plan.network.visits import Visits
 from qsim.plan.steps import (
+    REQUEST,
     SLOTS,
     Acquire,
     Begin,
@@ -25,6 +24,7 @@ from qsim.plan.steps import (
     RoundRobin,
     ShortestQueue,
     Spawn,
+    Step,
     Stop,
     Tally,
 )
@@ -46,7 +46,7 @@ def lower_network(network: Network, extras: Extras) -> Plan:
 
 class _Lowering:
     def __init__(self, network: Network, extras: Extras) -> None:
-        self.network = network
+        self.network, self.extras = network, extras
         self.build = Builder()
         self.meters = NetworkMeters(self.build, network, extras)
         self.visits = Visits(self.build, network, self.meters, extras)
@@ -66,11 +66,11 @@ class _Lowering:
             build.add(Spawn(arrived := build.label(), arrival=True))
             build.goto(again)
             build.place(arrived)
-            if self.meters.loses(chain.name):
-                self._begin(CYCLE, self.meters.cycle(chain.name))
         else:
             build.start(build.label(place), job_class.population or 0)
             build.hold(("think", name), job_class.think, self.meters.start(name, "think"))
+        if station is None and self._spans_cycles(chain):
+            self._begin(CYCLE, self.meters.cycle(chain.name))
         ways = [(build.label(), share) for _, share in chain.ways[place]]
         build.choose(("switch", name, station or ""), ways)
         for (label, _), (way, _) in zip(ways, chain.ways[place], strict=True):
@@ -106,13 +106,13 @@ class _Lowering:
             if region not in there:
                 build.add(*map(Release, self._limits(region, place.job_class)))
                 build.add(Tally(meters.inside(region, place.job_class), -1))
-                if meters.times_stays(region):
+                if self._spans_stays(region):
                     build.add(close(REGION + depth))
+        chain = self.network.chain_of[place.job_class]
+        if (target is None or target.station is None) and self._spans_cycles(chain):
+            build.add(close(CYCLE))
         if target is None:
-            chain = self.network.chain_of[place.job_class].name
-            if meters.loses(chain):
-                build.add(close(CYCLE))
-            build.add(Stop(NOWHERE if lost else meters.finished(chain)))
+            build.add(Stop(NOWHERE if lost else meters.finished(chain.name)))
             return
         for depth, region in enumerate(there):
             if region not in here:
@@ -123,11 +123,19 @@ class _Lowering:
         build.goto(build.label(target))
 
     def _enter(self, region: str, depth: int, name: str) -> None:
-        if self.meters.times_stays(region):
+        if self._spans_stays(region):
             self._begin(REGION + depth, self.meters.stay(region, name))
         limits = self._limits(region, name)
-        waits = self.meters.entering(region, name, len(limits))
-        self.build.add(*map(Acquire, limits, waits), Tally(self.meters.inside(region, name), +1))
+        admission: list[Step] = list(map(Acquire, limits, self.meters.entering(region, name, len(limits))))
+        if self.extras.times(region):
+            admission = [Begin(REQUEST, self.meters.admission(region, name)), *admission, End(REQUEST)]
+        self.build.add(*admission, Tally(self.meters.inside(region, name), +1))
+
+    def _spans_cycles(self, chain: Chain) -> bool:
+        return self.meters.loses(chain.name) or self.extras.times(chain.name)
+
+    def _spans_stays(self, region: str) -> bool:
+        return self.meters.times_stays(region) or self.extras.times(region)
 
     def _begin(self, slot: int, meter: int) -> None:
         self.build.plan.slots = max(self.build.plan.slots, slot + 1)

@@ -44,6 +44,7 @@ def add_measures(plan: Plan, network: Network, meters: NetworkMeters, extras: Ex
 class _Measures:
     def __init__(self, plan: Plan, network: Network, meters: NetworkMeters, extras: Extras) -> None:
         self.plan, self.network, self.meters, self.extras = plan, network, meters, extras
+        self._congestion: dict[tuple[str, str], tuple[Congestion, ...]] = {}  # by kind and name, over all classes
 
     def _busy(self, station: str, visits: Iterable[Visit]) -> Sum:
         if self.meters.shares(station):
@@ -57,16 +58,16 @@ class _Measures:
         saturation = scaled(busy, 1 / network.stations[station].servers)
         for name, members in groups_of(network, list(visits)).items():
             most_present = min(population(network, members), meters.most_present(station))
-            congestion = Congestion(gap, most_present, saturation) if meters.can_wait(station) else None
+            congestion = (Congestion(gap, most_present, saturation),) if meters.can_wait(station) else ()
+            self._congestion["station", station] = congestion  # that of all classes comes last
             self._group(station, name, members, congestion)
-            if self.extras.timed and members:
+            if self.extras.times(station) and members:
+                where = ("station", station, name)
                 waits, responses = zip(*(meters.spans(station, member) for member in members), strict=True)
                 if not meters.interrupts(station):
-                    plan.measures += time_measures(
-                        plan, self.extras, ("station", station, name), "wait", waits, congestion
-                    )
-                plan.measures += time_measures(plan, self.extras, ("station", station, name), "response", responses)
-        if meters.interrupts(station) and (self.extras.timed or "distribution" in self.extras):
+                    plan.measures += time_measures(plan, self.extras, where, "wait", waits, congestion)
+                plan.measures += time_measures(plan, self.extras, where, "response", responses, congestion)
+        if meters.interrupts(station) and (self.extras.times(station) or "distribution" in self.extras):
             plan.notes.append(
                 f"service at {quote(station)} is shared or interrupted, so its extras cover only response and jobs"
             )
@@ -88,7 +89,7 @@ class _Measures:
         if meters.most_present(station) == math.inf and meters.can_wait(station):
             plan.unbounded.append((quote(station), present))
 
-    def _group(self, station: str, name: str, members: list[str], congestion: Congestion | None) -> None:
+    def _group(self, station: str, name: str, members: list[str], congestion: tuple[Congestion, ...]) -> None:
         spec, visits = self.network.stations[station], [self.meters.visit(station, member) for member in members]
         waits, services = [visit.wait for visit in visits], [visit.service for visit in visits]
         served, busy, where = (
@@ -151,7 +152,8 @@ class _Measures:
                 population(network, [member]) > spec.class_capacity.get(member, math.inf) for member in members
             )
             waited = total(*waits) if binds else ()
-            congestion = Congestion(gap, population(network, members), full) if waited else None
+            congestion = (Congestion(gap, population(network, members), full),) if waited else ()
+            self._congestion["region", region] = congestion
             spent, stays = waited + area(*inside), entered
             if meters.times_stays(region):
                 spans = [meters.stay(region, member) for member in members]
@@ -163,8 +165,26 @@ class _Measures:
                 Measure((*where, "jobs"), area(*waits, *inside), TIME, entered),
                 Measure((*where, "utilization"), area(*inside), TIME, entered, maximum=spec.capacity or math.inf),
             ]
+            if self.extras.times(region):
+                self._region_times(where, members, congestion)
             if name == ALL and population(network, classes) == math.inf:
                 self.plan.unbounded.append((quote(region), area(*waits)))
+
+    def _region_times(self, where: Where, members: list[str], congestion: tuple[Congestion, ...]) -> None:
+        plan, (_, region, _) = self.plan, where
+        if entering := [name for name in members if (region, name) in self.network.entries]:
+            waits = [self.meters.admission(region, name) for name in entering]
+            stays = [self.meters.stay(region, name) for name in entering]
+            inside = self._congestion_at(self.network.regions[region].stations, besides=region)
+            plan.measures += time_measures(plan, self.extras, where, "wait", waits, congestion)
+            plan.measures += time_measures(plan, self.extras, where, "response", stays, (*congestion, *inside))
+
+    def _congestion_at(self, stations: Iterable[str], besides: str | None = None) -> list[Congestion]:
+        """At these stations, and at the regions around them that have been measured so far."""
+        places = dict.fromkeys(("station", station) for station in stations)
+        for _, station in list(places):
+            places |= {("region", region): None for region in self.network.regions_at[station] if region != besides}
+        return [each for place in places for each in self._congestion.get(place, ())]
 
     def chain(self, chain: Chain) -> None:
         network, meters, plan = self.network, self.meters, self.plan
@@ -189,6 +209,9 @@ class _Measures:
             limited = [(str(station), name) for station, name in places if network.stations[str(station)].capacity]
             lost = count(*(meters.lost(*place) for place in limited))
             plan.measures.append(loss_chance(where, lost, done + lost, self._bursts(dict(limited))))
+        if self.extras.times(chain.name):
+            congestion = self._congestion_at(str(station) for station, _ in places)
+            plan.measures += time_measures(plan, self.extras, where, "response", [meters.cycle(chain.name)], congestion)
         tail = max((network.classes[name].arrivals or network.classes[name].think).tail for name in chain.classes)
         least = max(CYCLES_EACH * chain.population * max(1.0, tail / 4), DRAWS * (1 if chain.population else tail))
         plan.minimum_samples.append(MinimumSample(f"cycles of class {quote(chain.name)}", started, least))
@@ -209,7 +232,7 @@ class _Measures:
         plan.pace += (chain.rate or chain.population / cycle) * (sum(chain.visits.values()) - 1)
 
 
-def _wait(where: Where, waited: Sum, visits: Sum, congestion: Congestion | None) -> Measure:
+def _wait(where: Where, waited: Sum, visits: Sum, congestion: tuple[Congestion, ...]) -> Measure:
     """Where nobody can wait, `waited` is empty, and a run does not stop on it."""
     seen, floor = visits if waited else (), (*where, "response")
     return Measure((*where, "wait"), waited, visits, seen, bool(waited), floor, congestion)

@@ -13,6 +13,8 @@ from qsim.plan.builder import Builder
 from qsim.plan.extras import Extras, level_edges, time_edges
 from qsim.plan.measures import NOWHERE
 
+MOST_AHEAD = 1e7  # jobs, in the longest queue that a histogram of times allows for
+
 
 class Visit(NamedTuple):
     """The meters of one class at one station."""
@@ -31,8 +33,9 @@ class NetworkMeters:
         self.region_waits: dict[tuple[str, str], list[int]] = defaultdict(list)
         self.inside = functools.cache(lambda region, name: build.meter())
         self.lost = functools.cache(lambda station, name: build.meter(station, name, "lost"))
-        self.stay = functools.cache(lambda region, name: build.meter())  # by the class in which the job entered
-        self.cycle = functools.cache(lambda chain: build.meter())
+        self.stay = functools.cache(lambda region, name: self._passage(region))  # by the class in which the job entered
+        self.admission = functools.cache(lambda region, name: self._passage(region))  # each job's own wait to enter
+        self.cycle = functools.cache(self._passage)
         self.finished = functools.cache(lambda chain: build.meter())  # counts the open jobs that were not lost
         self.loses, self.times_stays = functools.cache(self._loses), functools.cache(self._times_stays)
         self.present = functools.cache(lambda station: build.meter())
@@ -84,6 +87,27 @@ class NetworkMeters:
             for station in network.regions[region].stations
         )
 
+    def _passage(self, part: str) -> int:
+        """For the time that jobs take through a region or a chain."""
+        return self._build.binned(self._passage_edges) if self._extras.times(part) else self._build.meter()
+
+    @functools.cached_property
+    def _passage_edges(self) -> tuple[float, ...]:
+        """From the quickest service, to a cycle whose every visit finds all the other customers ahead of it."""
+        network, shortest = self._network, math.inf
+        cycles: dict[str, float] = defaultdict(float)
+        for (station, name), visits in network.visits.items():
+            if station is None:
+                continue
+            spec, job_class = network.stations[station], network.classes[name]
+            speeds, servers = spec.rates or (1.0,), spec.servers if self.can_wait(station) else 1
+            for time in (job_class.service[station], job_class.second_phase_at(station)):
+                if time.mean:
+                    shortest = min(shortest, time.mean / max(speeds) / servers)
+                    cycles[network.chain_of[name].name] += max(visits, 1) * time.longest_left / min(speeds)
+        longest = max(cycles.values(), default=0.0) * (2 + min(population(network, list(network.classes)), MOST_AHEAD))
+        return time_edges(self._extras, shortest if cycles else 0.0, longest)
+
     def _visit(self, station: str, name: str) -> Visit:
         meter, shares = self._build.meter, self.shares(station)
         service = meter(station, name, "service")
@@ -110,7 +134,7 @@ class NetworkMeters:
         longest = max((time.longest_left for time in times), default=0.0) / min(speeds)
         shortest = min((time.mean for time in times), default=0.0) / max(speeds)
         edges = time_edges(
-            self._extras, shortest / servers, longest * (2 + min(self.most_present(station), 1e7) / servers)
+            self._extras, shortest / servers, longest * (2 + min(self.most_present(station), MOST_AHEAD) / servers)
         )
         return self._build.binned(edges), self._build.binned(edges)
 

@@ -118,7 +118,7 @@ class Visits:
             present, rates = self.meters.present(station), self.network.stations[station].rates
             for steps, change in ((arriving, +1), (leaving, -1)):
                 steps += [Tally(present, change), *([SetRate(self.shared[station], present, rates)] if rates else [])]
-        if self.extras.timed:
+        if self.extras.times(station):
             wait, response = self.meters.spans(station, name)
             arriving += [Begin(REQUEST, wait), Begin(RESPONSE, response)]
             starting.append(End(REQUEST))

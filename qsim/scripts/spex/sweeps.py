@@ -31,6 +31,7 @@ def sweep(
     jobs: int = 1,
     controls: bool = True,
     percentiles: Iterable[float] | None = None,
+    within: Iterable[float] | None = None,
     extras: Iterable[str] | None = None,
     progress: bool = False,
 ) -> Sweep:
@@ -49,7 +50,7 @@ def sweep(
         A function from a model to a `Result`, such as `analytic.solve`, to use in place of the simulator.
     precision, confidence, time, warmup, batches, seed, engine, max_events, stop_on, jobs, controls
         As in `simulate`, for each point.
-    percentiles, extras
+    percentiles, within, extras
         As in `simulate`, for each point.
     progress : bool
         Show a progress bar on standard error, if that is a terminal.
@@ -84,11 +85,12 @@ def sweep(
         "jobs": jobs,
         "controls": controls,
         "percentiles": percentiles,
+        "within": within,
         "extras": extras,
     }
     document = read(path)
     if not isinstance(document, Document):
-        raise InputError("only an LQN file has loops; to sweep this model, write a study", file=str(path))
+        raise InputError("only an LQN file has loops; to sweep this model, use qsim vary", file=str(path))
     if solve and (given := given_options(options)):
         raise InputError("is an option of the simulator, which `solve` replaces; leave it out", given[0])
     return run_experiment(Experiment(document, changes), solve or simulator(document, options), progress)
