@@ -4,6 +4,7 @@ Such a name is all that a stored result says of one, and all that a user types t
 """
 
 import re
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 FAMILIES = ("jobs_is_", "queue_is_", "bin_")  # each has a metric for every bin
@@ -65,6 +66,18 @@ def as_printed(name: str) -> str:
     """A result's name with its number as the tables have it: `wait_within_0.50` becomes `wait_within_0.5`."""
     tail = tail_of(name)
     return _TAIL.sub(tail.metric, name) if tail else name
+
+
+def names_of(key: Sequence[str]) -> tuple[str, ...]:
+    """The ways to name a result, from the least exact: by its metric, and then with its name, class and kind."""
+    _, name, job_class, metric = key
+    return metric, f"{name}.{metric}", f"{name}.{job_class}.{metric}", ".".join(key)
+
+
+def named_keys(keys: Iterable[tuple[str, ...]], names: Iterable[str | Sequence[str]]) -> set[tuple[str, ...]]:
+    """The keys that any of these names, or whole keys, stand for."""
+    wanted = {as_printed(name if isinstance(name, str) else ".".join(name)) for name in names}
+    return {key for key in keys if not wanted.isdisjoint(names_of(key))} if wanted else set()
 
 
 def mean_behind(metric: str) -> str:

@@ -1,7 +1,8 @@
-"""Asymptotic bounds on wait_for_each closed chain's throughput."""
+"""Asymptotic bounds on each closed chain's throughput."""
 
 import numpy as np
 
+from analytic.asymptotes import asymptotes
 from analytic.networks.caveats import orders_ignored
 from analytic.networks.conditions import replays
 from analytic.networks.demands import Demands
@@ -25,8 +26,6 @@ def _rows(demands: Demands) -> list[Row]:
     """
     network, servers = demands.network, demands.servers[:, None]
     alone = demands.delay + demands.demand.sum(axis=0)
-    busiest = (demands.demand / servers).max(axis=0, initial=0)
-    upper = demands.population / np.maximum(alone, demands.population * busiest)
     longest = [
         max(network.classes[name].service[at].longest_left for name in network.visitors[at]) for at in demands.stations
     ]
@@ -36,16 +35,14 @@ def _rows(demands: Demands) -> list[Row]:
     lower = demands.population / (alone + longest_waits)
     rows = []
     for column, chain in enumerate(network.chains.values()):
-        think = sum(network.visits.get((None, name), 0) * network.classes[name].think.mean for name in chain.classes)
         service = sum(
             visits * network.classes[name].service[station].mean
             for (station, name), visits in network.visits.items()
             if station and name in chain.classes
         )
-        values = {"throughput_lower": lower[column], "throughput_upper": upper[column]}
-        values |= {
-            "response_lower": max(service, chain.population * busiest[column] - think),
-            "response_upper": service + longest_waits[column],
-        }
+        best = asymptotes(network, (chain.kind, chain.name, chain.name))
+        assert best  # its demands are known, or it would have been refused
+        values = {"throughput_lower": lower[column], "throughput_upper": best.most_throughput}
+        values |= {"response_lower": best.least_response, "response_upper": service + longest_waits[column]}
         rows += [Row(chain.kind, chain.name, chain.name, key, float(value)) for key, value in values.items()]
     return rows

@@ -17,6 +17,7 @@ from qsim.results.report import Report
 UNTRUSTED = 3
 FORMATS: dict[str, Callable[[Report], str]] = {
     "table": lambda result: f"{result}\n",
+    "short": lambda result: f"{result.short()}\n",
     "csv": lambda result: result.to_csv(),
     "json": lambda result: result.to_json(),
 }
@@ -65,7 +66,7 @@ output_options = stacked(
         "--format",
         "form",
         type=click.Choice(list(FORMATS), case_sensitive=False),
-        help="The default follows the extension of -o, or else is table.",
+        help="The default follows the extension of -o; or else is short on a terminal, and table elsewhere.",
     ),
     click.option("-o", "--output", metavar="FILE", callback=_destination, help="Write the results here."),
 )
@@ -81,14 +82,23 @@ plot_option = click.option("--plot", metavar="FILE", callback=_picture, help="Dr
 
 jobs_option = click.option("--jobs", type=int, default=1, help="Pool this many streams, each on a core.  [default: 1]")
 
+warmup_option = click.option("--warmup", type=float, help="Simulated time to discard.  [default: automatic]")
+seed_option = click.option("--seed", type=int, help="Repeat a run.  [default: a fresh seed, reported]")
+engine_option = click.option(
+    "--engine", type=click.Choice(["compiled", "simpy"], case_sensitive=False), default="compiled"
+)
+controls_option = click.option(
+    "--controls/--no-controls", default=True, help="Use control variates where they help.  [default: on]"
+)
+
 length_options = stacked(
     click.option("--precision", type=float, help="The relative half-width to reach.  [default: 0.01]"),
     click.option("--confidence", type=float, default=0.95, show_default=True, help="The level of the intervals."),
     click.option("--time", type=float, help="Measure exactly this much simulated time instead."),
-    click.option("--warmup", type=float, help="Simulated time to discard.  [default: automatic]"),
+    warmup_option,
     click.option("--batches", type=int, help="The number of batches.  [default: automatic]"),
-    click.option("--seed", type=int, help="Repeat a run.  [default: a fresh seed, reported]"),
-    click.option("--engine", type=click.Choice(["compiled", "simpy"], case_sensitive=False), default="compiled"),
+    seed_option,
+    engine_option,
     click.option("--max-events", type=float, metavar="N", help="The budget.  [default: 1e9; 3e7 on SimPy]"),
     click.option(
         "--stop-on",
@@ -99,10 +109,7 @@ length_options = stacked(
     ),
 )
 
-run_options = stacked(
-    length_options,
-    click.option("--controls/--no-controls", default=True, help="Use control variates where they help.  [default: on]"),
-)
+run_options = stacked(length_options, controls_option)
 
 tail_options = stacked(
     click.option("--percentile", "percentiles", type=float, multiple=True, help="Of wait and response, as in 95."),
@@ -119,7 +126,9 @@ def check_outputs(source: str, output: str | None, *pictures: str | None) -> Non
 
 def format_of(form: str | None, output: str | None) -> str:
     suffix = Path(output or "").suffix.lower()[1:]
-    return form or (suffix if suffix in FORMATS else "table")
+    if form or suffix in ("csv", "json"):
+        return form or suffix
+    return "short" if not output and console.is_terminal() else "table"
 
 
 def emit(result: Report, form: str | None, output: str | None, plot: str | None = None) -> None:

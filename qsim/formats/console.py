@@ -47,6 +47,11 @@ def say(message: str) -> None:
             _send(sys.stderr, message + "\n")
 
 
+def is_terminal() -> bool:
+    """Whether a person is reading standard output as it comes."""
+    return _is_open(sys.stdout) and sys.stdout.isatty()
+
+
 def check_output() -> None:
     if not _is_open(sys.stdout):
         raise DiskError("cannot be written (it is closed); send it to a file", file=OUTPUT)

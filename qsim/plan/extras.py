@@ -41,7 +41,7 @@ class Extras:
     @property
     def arguments(self) -> dict[str, Any]:
         """As `simulate` takes them."""
-        return {"percentiles": self.percentiles, "within": self.within, "extras": self.names}
+        return {"percentiles": list(self.percentiles), "within": list(self.within), "extras": list(self.names)}
 
     def times(self, *parts: str) -> bool:
         """Whether each visit's own times are needed, at any of these parts."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, overload
 from qsim import __version__
 from qsim.errors import InputError, quote
 from qsim.formats import disk
-from qsim.results import text
+from qsim.results import blocks, text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,7 +137,47 @@ class Report(ABC):
     def __str__(self) -> str:
         return f"{text.aligned(self.columns, self.rows, self._digits)}\n\n{self.summary()}"
 
+    def short(self) -> str:
+        """Give the table as commands show it on a terminal.
+
+        A result has a row for each part, with its main metrics rounded to their intervals, and names its bottleneck.
+        A table that is short already is the same as its `str`.
+
+        Returns
+        -------
+        str
+            The text, which is for people to read and may change from one release to the next.
+
+        Examples
+        --------
+        >>> import analytic, qsim
+        >>> print(analytic.solve(qsim.multiserver(servers=1, population=1, service=1, think=3)).short())
+        class   throughput  response
+        ------  ----------  --------
+        class1        0.25         1
+        <BLANKLINE>
+        station  servers  saturation  throughput  wait  response
+        -------  -------  ----------  ----------  ----  --------
+        server         1        0.25        0.25     0         1
+        <BLANKLINE>
+        bottleneck: station server (25% busy)
+        ...
+        """
+        if shown := self._overview():
+            return blocks.as_text(shown, self._footer("--format table"))
+        return str(self)
+
+    def _overview(self) -> list[blocks.Block]:
+        """The short form, if it has one."""
+        return []
+
+    def _footer(self, whole: str) -> str:
+        """What stands under the short form. `whole` is the way to all the rows."""
+        return f"{self.summary()}\n{whole} has all {len(self.rows):,} rows"
+
     def _repr_html_(self) -> str:
+        if shown := self._overview():
+            return blocks.as_html(shown, self._footer(".table"))
         return f"{self.table.to_html(index=False, na_rep='', max_rows=200)}<pre>{escape(self.summary())}</pre>"
 
 

@@ -13,10 +13,13 @@ from qsim.formats import disk
 from qsim.formats.native import tables
 from qsim.formats.native.models import model_data, model_from_data
 from qsim.formats.native.network import check_format
+from qsim.metric_names import named_keys
 from qsim.model import checks
 from qsim.model.kinds import Model
 from qsim.model.network.model import ALL
-from qsim.results import text
+from qsim.results import saturation, text
+from qsim.results.blocks import Block
+from qsim.results.overview import overview
 from qsim.results.plots import figures
 from qsim.results.precision import precision_reached
 from qsim.results.report import Report
@@ -227,6 +230,16 @@ class Result(Report):
     def __str__(self) -> str:
         rows = [row._replace(half_width=float(f"{row.half_width:.3g}")) for row in self.rows]
         return f"{text.aligned(Row._fields, rows)}\n\n{self.summary()}"
+
+    def _overview(self) -> list[Block]:
+        stop_on = cast(list[str | Sequence[str]] | None, self.options.get("stop_on"))
+        return overview(self.rows, self.model, named_keys([row.key for row in self.rows], stop_on or ()))
+
+    def _footer(self, whole: str) -> str:
+        found = saturation.bottlenecks(self.model, saturation.loads(self.model, self.rows))
+        # In a deadlock, what is held for ever is busy, but no bottleneck.
+        named = [saturation.verdict(found)] if found and self.stopped != Stopped.DEADLOCK else []
+        return "\n".join([*named, super()._footer(whole)])
 
     def _facts(self) -> dict[str, Any]:
         facts = {item.name: getattr(self, item.name) for item in dataclasses.fields(self) if item.name != "rows"}

@@ -16,9 +16,11 @@ from qsim.numerics import TINY, Floats, derive_seed
 from qsim.plan.extras import Extras, checked_extras
 from qsim.plan.lowering import lower
 from qsim.plan.measures import Key
+from qsim.results.blocks import Block
+from qsim.results.overview import overview
 from qsim.results.plots import figures
 from qsim.results.report import Report
-from qsim.results.rows import Change
+from qsim.results.rows import Change, Row
 from qsim.runs.failures import engine_failure
 from qsim.runs.options import PRECISION, Options, Seed, select, selectors
 from qsim.runs.progress import progress_bar
@@ -92,6 +94,12 @@ class Difference(Report):
             f"stopped: {self.stopped}; {self.confidence * 100:g}% intervals from {self.pairs} pairs of replications "
             f"(warm-up {self.warmup:.6g}, then {self.time:.6g}); seed {self.seed}; {self.events:,} events"
         )
+
+    def _overview(self) -> list[Block]:
+        return overview([Row(*row.key, row.difference, row.half_width) for row in self.rows], None)
+
+    def _footer(self, whole: str) -> str:
+        return f"each is the variant's less the base's\n{super()._footer(whole)}"
 
     def _facts(self) -> dict[str, Any]:
         facts = {key: getattr(self, key) for key in ("seed", "confidence", "pairs", "warmup", "time", "events")}

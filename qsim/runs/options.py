@@ -9,7 +9,7 @@ import numpy as np
 
 from qsim.engines.registry import ENGINES
 from qsim.errors import InputError, unknown
-from qsim.metric_names import as_printed
+from qsim.metric_names import as_printed, names_of
 from qsim.model import checks, limits
 from qsim.plan.measures import Key, Measure
 
@@ -112,14 +112,8 @@ def select(measures: Sequence[Measure], names: Iterable[str | Key] | None, optio
         return [index for index, measure in enumerate(measures) if measure.stop]
     named: dict[str | Key, list[int]] = {}
     for index, measure in enumerate(measures):
-        _, name, job_class, metric = measure.key
-        for selector in (
-            metric,
-            f"{name}.{metric}",
-            f"{name}.{job_class}.{metric}",
-            ".".join(measure.key),
-            measure.key,
-        ):
+        ways: list[str | Key] = [*names_of(measure.key), measure.key]
+        for selector in ways:
             named.setdefault(selector, []).append(index)
     chosen: set[int] = set()
     for given in selectors(names) or ():

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from qsim.errors import quote, warn
 from qsim.model.kinds import Model
@@ -122,12 +121,9 @@ def simulate(
         warn("the SimPy engine's streams share one core, so more jobs do not make it faster")
     with progress_bar("simulating", progress) as bar:
         outcome = Run(analyst, options, _reporter(bar) if bar else None).finish()
-    asked: dict[str, Any] = {"percentiles": list(wanted.percentiles), "extras": list(wanted.names)}
-    if wanted.within:
-        asked["within"] = list(wanted.within)
-    result = dataclasses.replace(
-        result_of(model, analyst, options, outcome), options=dataclasses.asdict(options) | {"stop_on": stop_on} | asked
-    )
+    asked = {"stop_on": stop_on, **wanted.arguments}
+    result = result_of(model, analyst, options, outcome)
+    result = dataclasses.replace(result, options=result.options | asked)
     for message in result.warnings:
         warn(message)
     return result

@@ -27,8 +27,7 @@ FIRST_VISITS = 4000
 FIRST_LOOKS_IN_BUDGET = 16  # a small budget makes the first look shorter
 WIDEST_SLICE = 1e290  # the clock would soon overflow
 MANY_BATCHES = BATCHES[:2]
-# Few looks, far apart, give a run few chances to stop on an interval that is narrow by luck.
-LEAST_GROWTH, MOST_GROWTH, MARGIN = 1.25, 8.0, 1.1
+MARGIN = 1.1
 REPORT_SECONDS = 0.25
 REPORTING_SHARE = 0.05  # of the time, at most
 
@@ -51,6 +50,9 @@ class Outcome:
 
 
 class Run:
+    # From one look to the next. Few looks, far apart, give few chances to stop on an interval that is narrow by luck.
+    least_growth, most_growth = 1.25, 8.0
+
     def __init__(self, analyst: Analyst, options: Options, progress: Progress | None = None) -> None:
         self.analyst = analyst
         self.options = options
@@ -109,22 +111,26 @@ class Run:
     def _to_precision(self) -> Outcome:
         count: float = self._wanted
         while self.slices.extend(math.ceil(count), self._tick):
-            outcome = self._outcome(Stopped.PRECISION)
+            outcome = self._look()
             budget = self.options.max_events
             optional = optional_growth(self.analyst, outcome.analysis, self._precision, outcome.events, budget)
             growth = max(self._growth(outcome), optional)
             if growth <= 1 or self._failure(outcome, GROWN_MIDWAY):
                 return outcome
             self._review_weights(outcome)
-            count = len(self.slices) * min(max(growth * MARGIN, LEAST_GROWTH), MOST_GROWTH)
+            count = len(self.slices) * min(max(growth * MARGIN, self.least_growth), self.most_growth)
             room = 2 * self._wanted * self._refinement(outcome.events * count / len(self.slices))
             while count > room:
                 self.slices.widen()
                 count /= 2
             if self.slices.width > WIDEST_SLICE:
                 break
-        last = self._outcome(Stopped.PRECISION)
+        last = self._look()
         return last if self._growth(last) <= 1 else self._outcome(Stopped.BUDGET)
+
+    def _look(self) -> Outcome:
+        """An outcome on which the run may stop."""
+        return self._outcome(Stopped.PRECISION)
 
     def _review_weights(self, outcome: Outcome) -> None:
         """Once the run is long enough to tell, stop weighting the controls unless that pays for its cost."""

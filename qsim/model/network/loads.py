@@ -1,6 +1,8 @@
 """What follows from a network's visits without solving it."""
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 
 from qsim.errors import quote
 from qsim.model.network.model import ALL, Network
@@ -51,9 +53,30 @@ def open_load(network: Network, station: str, visits: dict[str, float]) -> float
 
 
 def overloads(network: Network) -> list[str]:
-    """A message for each station that open arrivals alone would swamp."""
+    """A message for each station or region that open arrivals alone would swamp."""
+    arriving = open_visits(network)
+    shares = []
+    for station, visits in arriving.items():
+        # Inside a region, the queue may never grow long enough to be served at the last of the rates.
+        speeds = network.stations[station].rates or (1.0,)
+        slowed = speeds[-1] / max(speeds) if network.regions_at[station] else 1.0
+        shares.append((station, open_load(network, station, visits) * slowed))
+    for name, region in network.regions.items():
+        inside = _least_inside(network, region.stations, arriving)
+        shares.append((name, math.fsum(inside.values()) / (region.capacity or math.inf)))
+        shares += [(name, inside.get(job_class, 0.0) / limit) for job_class, limit in region.class_capacity.items()]
     return [
-        f"the queue at {quote(station)} grows without bound: arrivals bring {share:.0%} of what it can serve"
-        for station, visits in open_visits(network).items()
-        if (share := open_load(network, station, visits)) >= 1 - 1e-12
+        f"the queue at {quote(name)} grows without bound: arrivals bring {share:.0%} of what it can serve"
+        for name, share in shares
+        if share >= 1 - 1e-12
     ]
+
+
+def _least_inside(network: Network, stations: Sequence[str], arriving: dict[str, dict[str, float]]) -> dict[str, float]:
+    """By open class, the mean number of its jobs at these stations if none of them ever waited."""
+    inside: dict[str, float] = defaultdict(float)
+    for station in stations:
+        fastest = max(network.stations[station].rates or (1.0,))
+        for name, rate in arriving[station].items():
+            inside[name] += rate * network.classes[name].service[station].mean / fastest
+    return inside

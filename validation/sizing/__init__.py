@@ -1,0 +1,1 @@
+"""Find the first value of a parameter that meets some targets."""

@@ -1,0 +1,67 @@
+"""Which resource is the reason that a target is missed."""
+
+from collections.abc import Mapping
+from typing import assert_never
+
+from qsim.model.layered.model import Layered
+from qsim.model.network.model import Network
+from qsim.plan.measures import Key
+from qsim.results import saturation
+from qsim.results.result import Result
+from qsim.results.saturation import Part
+
+BUSY = 0.7  # from this saturation on, a resource's queue is a large part of its response
+
+
+def reason(result: Result, key: Key, sized: str) -> str:
+    """`sized` names the part whose value was searched for."""
+    if not result.trusted:
+        return result.warnings[-1]
+    parts = _parts_behind(result, key)
+    loads = {part: load for part, load in saturation.loads(result.model, result.rows).items() if part in parts}
+    busiest = saturation.bottlenecks(result.model, loads)
+    if busiest and busiest[0].saturation >= BUSY:
+        more = ", so go further, or make its work shorter" if busiest[0].name == sized else ""
+        return f"the reason is {busiest[0]}{more}"
+    times = _time_spent(result, key, parts)
+    calm = f"no resource is saturated, the busiest being {busiest[0]}" if busiest else "no resource is saturated"
+    if not any(times.values()):
+        return calm
+    kind, name = max(times, key=times.__getitem__)
+    share = times[kind, name] / sum(times.values())
+    return f"{calm}; the reason is the work itself, and {share:.0%} of the time goes to {kind} {name}"
+
+
+def _parts_behind(result: Result, key: Key) -> set[Part]:
+    """The resources that the result is about, or that its jobs use."""
+    model, (kind, name, _, _) = result.model, key
+    match model:
+        case Network():
+            if name in model.chains and kind in ("class", "chain"):
+                stations = {stop.station for stop in model.chains[name].ways if stop.station}
+                regions = {region for station in stations for region in model.regions_at[station]}
+                return {("station", each) for each in stations} | {("region", each) for each in regions}
+        case Layered():
+            if kind == "entry":
+                kind, name = "task", model.owner[name]
+            elif kind not in ("task", "processor"):
+                return set(saturation.loads(model, result.rows))
+        case _:
+            assert_never(model)
+    return {(kind, name), *saturation.held_during(model, (kind, name))}
+
+
+def _time_spent(result: Result, key: Key, parts: set[Part]) -> Mapping[Part, float]:
+    """In proportion to the time that jobs spend at each station, or in each task's own work."""
+    model, (_, _, job_class, _) = result.model, key
+    if isinstance(model, Network):
+        jobs = (row for row in result.rows if (row.kind, row.job_class, row.metric) == ("station", job_class, "jobs"))
+        return {(row.kind, row.name): row.mean for row in jobs if (row.kind, row.name) in parts}
+    times = dict.fromkeys(sorted(parts), 0.0)
+    for row in result.rows:
+        if (row.kind, row.metric) == ("entry", "throughput") and (part := ("task", model.owner[row.name])) in parts:
+            task = model.task_of(row.name)
+            speed, pieces = model.processors[task.processor].speed, model.pieces[row.name]
+            work = sum(piece.times * (piece.activity.think + piece.activity.demand / speed) for piece in pieces)
+            times[part] += row.mean * task.replicas * work
+    return times
