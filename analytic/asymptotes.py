@@ -22,6 +22,7 @@ Client = tuple[str, str, str]  # the kind, name and class of its rows
 class Asymptotes(NamedTuple):
     most_throughput: float
     least_response: float
+    least_work: float  # the response if nobody waits
 
 
 def clients(model: Model) -> list[Client]:
@@ -53,7 +54,7 @@ def asymptotes(model: Model, client: Client) -> Asymptotes | None:
 
 def _closed(population: float, think: float, work: float, capacity: float) -> Asymptotes:
     alone = population / (think + work) if think + work else math.inf
-    return Asymptotes(min(alone, capacity), max(work, population / capacity - think))
+    return Asymptotes(min(alone, capacity), max(work, population / capacity - think), work)
 
 
 def _of_chain(network: Network, chain: Chain) -> Asymptotes | None:
@@ -80,7 +81,7 @@ def _of_chain(network: Network, chain: Chain) -> Asymptotes | None:
     capacity, work = min((size / time for size, time in limits if time), default=math.inf), sum(served.values())
     if chain.population:
         return _closed(chain.population, think, work, capacity)
-    return Asymptotes(min(chain.rate, capacity), work)
+    return Asymptotes(min(chain.rate, capacity), work, work)
 
 
 def _of_reference_task(model: Layered, name: str) -> Asymptotes:
@@ -96,7 +97,8 @@ def _of_arrivals(model: Layered, entry: str) -> Asymptotes | None:
         return None
     visits = _visits(model, {entry: 1.0})
     capacity = min([model.entry(entry).arrival_rate, *_capacities(model, visits, model.task_of(entry).replicas)])
-    return Asymptotes(capacity, 0.0 if _has_forks(model, visits) else model.least_times[entry][0])
+    work = 0.0 if _has_forks(model, visits) else model.least_times[entry][0]
+    return Asymptotes(capacity, work, work)
 
 
 def _visits(model: Layered, starts: dict[str, float]) -> dict[str, float]:

@@ -19,8 +19,7 @@ def with_tails(model: Model, method: str, attempt: Attempt, tails: Tails) -> Att
         return attempt
     product_form = _product_form(model) if attempt.exact and method in (EXACT, PRODUCT_FORM) else None
     if product_form is None or not isinstance(model, Network):
-        note = f"{method} gives no percentiles or shares within a time for this model; {SIMULATE}"
-        return replace(attempt, notes=(*attempt.notes, note))
+        return replace(attempt, notes=(*attempt.notes, without_tails(method)))
 
     def run() -> Solution:
         from analytic.product_form.sojourn import tail_rows
@@ -30,6 +29,10 @@ def with_tails(model: Model, method: str, attempt: Attempt, tails: Tails) -> Att
         return replace(solution, rows=[*solution.rows, *rows], notes=(*solution.notes, *notes))
 
     return replace(attempt, run=run, quick=attempt.quick and product_form.quick)
+
+
+def without_tails(method: str) -> str:
+    return f"{method} gives no percentiles or shares within a time for this model; {SIMULATE}"
 
 
 def _product_form(model: Model) -> Attempt | None:

@@ -27,5 +27,6 @@ def positions(axes: Any, values: Sequence[Any]) -> list[float]:
     if len(values) >= FEWEST_FOR_LOG and ranked[0] > 0 and middle < CROWDED * span:
         figures.log_axis(axes)
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(7, integer=all(each == int(each) for each in values), min_n_ticks=1))
+        is_whole = all(each == int(each) for each in values)
+        axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=is_whole, min_n_ticks=1))
     return list(values)

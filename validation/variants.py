@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 
-from analytic.registry import EXACT, METHODS, SPELLINGS
+from analytic.registry import EXACT
 from qsim.errors import InputError, quietly, quote, warn
 from qsim.formats import disk
 from qsim.formats.files import read, variants_of
@@ -16,7 +16,7 @@ from qsim.model import checks, limits
 from qsim.model.kinds import Model, as_model
 from qsim.model.network.loads import overloads
 from qsim.model.network.model import Network
-from qsim.results.result import SIMULATION, Result
+from qsim.results.result import Result
 from qsim.stopped import Stopped
 
 
@@ -62,11 +62,6 @@ def checked_values(values: Iterable[Any], path: str) -> tuple[Any, ...]:
     if not plain:
         raise InputError("has no values; give at least one, and a negative step for a range that falls", path)
     return tuple({shown(each): each for each in plain}.values())
-
-
-def method_or_simulation(method: Any) -> str:
-    word = checks.text(method, "method").replace("_", "-")
-    return checks.keyword(word, "method", (SIMULATION, *METHODS), "method", also=SPELLINGS)
 
 
 def overloaded(model: Model) -> Result | None:

@@ -19,7 +19,11 @@ from qsim.cli.common import (
 @click.command("compare")
 @model_options
 @click.option(
-    "--method", "methods", multiple=True, callback=or_none, help="May be repeated.  [default: ab, db, rf and auto]"
+    "--method",
+    "methods",
+    multiple=True,
+    callback=or_none,
+    help="Or FILE.py:FUNCTION. May be repeated.  [default: ab, db, rf and auto]",
 )
 @run_options
 @jobs_option

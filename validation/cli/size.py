@@ -18,7 +18,12 @@ from validation.cli.values import read_parameter
     metavar="'RESULT<=NUMBER'",
     help="Or with >=, as in 'users.response_p95<=2'. May be repeated.",
 )
-@click.option("--method", default="auto", show_default=True, help="Or simulation, or one analytic method alone.")
+@click.option(
+    "--method",
+    default="auto",
+    show_default=True,
+    help="Or simulation; or one analytic method, or FILE.py:FUNCTION, alone.",
+)
 @click.option("--precision", type=float, help="How near a target is too close to call.  [default: 0.01]")
 @click.option("--confidence", type=float, default=0.95, show_default=True, help="For the whole search.")
 @common.warmup_option

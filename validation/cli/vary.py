@@ -16,7 +16,7 @@ from validation.cli.values import read_parameter
     "methods",
     multiple=True,
     callback=common.or_none,
-    help="Or simulation. May be repeated.  [default: auto]",
+    help="Or simulation, or FILE.py:FUNCTION. May be repeated.  [default: auto]",
 )
 @click.option(
     "--metric",

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple, assert_never
 
-import analytic
 import qsim
-from analytic.api import exact_if_any, method_name
+from analytic.api import exact_if_any
 from analytic.applicability import refusal
 from analytic.registry import AUTO, gives_means, has_multiservers
 from qsim.errors import quietly, warn
@@ -21,8 +20,10 @@ from qsim.results.plots import figures
 from qsim.results.report import Report
 from qsim.results.result import SIMULATION, Result, Row
 from qsim.runs.options import Seed
+from qsim.tails import NO_TAILS
 from validation.comparison.measures import DEFAULT_METHODS, level, queues, relative_error, traffic_ratio
 from validation.comparison.rows import ComparisonRow
+from validation.methods import Methods, named_methods, solved
 from validation.workers import timing
 
 if TYPE_CHECKING:
@@ -105,7 +106,7 @@ class Comparison(Report):
 
 def compare(
     model: Model,
-    methods: Iterable[str] | None = None,
+    methods: Methods | None = None,
     *,
     precision: float | None = None,
     confidence: float = 0.95,
@@ -119,6 +120,7 @@ def compare(
     jobs: int = 1,
     controls: bool = True,
     percentiles: Iterable[float] | None = None,
+    within: Iterable[float] | None = None,
     extras: Iterable[str] | None = None,
     progress: bool = False,
 ) -> Comparison:
@@ -130,12 +132,12 @@ def compare(
     ----------
     model : Network or Layered
         The model to solve and simulate.
-    methods : list of str, optional
-        Methods of `analytic.solve`. The default is `auto`, and also `ab`, `db` and `rf` if the model has a multiserver
-        for them to work on.
+    methods : list or dict, optional
+        Methods of `analytic.solve`, or your own as for `study`; a function that returns one number gives the wait at
+        the only queue. The default is `auto`, and also `ab`, `db` and `rf` if the model has a multiserver for them.
     precision, confidence, time, warmup, batches, seed, engine, max_events, stop_on, jobs, controls
         As in `qsim.simulate`.
-    percentiles, extras
+    percentiles, within, extras
         As in `qsim.simulate`.
     progress : bool
         Show a progress bar on standard error, if that is a terminal.
@@ -161,23 +163,24 @@ def compare(
     [0.067]
     """
     model = as_model(model)
-    asked = None if methods is None else [methods] if isinstance(methods, str) else methods
-    names = [method_name(name) for name in asked or ()]
-    for name in names:
-        if not gives_means(name):
-            raise qsim.InputError(f"{name} gives no waits to compare; use qsim solve", "method")
+    asked = named_methods(() if methods is None else methods)
+    for method in asked.values():
+        if isinstance(method, str) and not gives_means(method):
+            raise qsim.InputError(f"{method} gives no waits to compare; use qsim solve", "method")
     timed: dict[str, _Timed] = {}
-    if "exact" not in names:
+    if "exact" not in asked:
         with quietly():
             exact, seconds = timing.timed(lambda: exact_if_any(model, quick=True))
         if exact:
             timed["exact"] = _Timed(exact, seconds)
-    for name in names or _usual(model):  # before the simulation, so that a refusal costs no time
+    waits = [("station", name, ALL, "wait") for name in queues(model)] if isinstance(model, qsim.Network) else []
+    # These go before the simulation, so that a refusal costs no time.
+    for name, method in (asked or named_methods(_usual(model))).items():
         if not asked and (reason := refusal(model, name)):
             warn(f"no analytic method is compared, since {reason}")
             break
-        found = _Timed(*timing.timed(functools.partial(analytic.solve, model, name)))
-        timed.setdefault(found.result.method, found)
+        found = _Timed(*timing.timed(functools.partial(solved, name, method, model, NO_TAILS, waits)))
+        timed.setdefault(found.result.method if name == method else name, found)
     timing.load_simulator(model, engine)
     start = perf_counter()
     simulated = qsim.simulate(
@@ -194,6 +197,7 @@ def compare(
         jobs=jobs,
         controls=controls,
         percentiles=percentiles,
+        within=within,
         extras=extras,
         progress=progress,
     )

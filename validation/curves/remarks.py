@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from analytic.tails import without_tails
+from qsim.results.result import SIMULATION
 from validation.curves.work import Answer
 from validation.variants import described
 
@@ -14,10 +16,13 @@ def remarks(points: Sequence[Mapping[str, Any]], answers: Sequence[Answer]) -> I
     """A run that ends badly quotes its own figures, so the first of each kind stands for the rest."""
     where: dict[str, set[int]] = defaultdict(set)
     failures: dict[str, str] = {}
+    simulated = {each.point for each in answers if each.method == SIMULATION}
     for answer in sorted(answers, key=lambda each: each.point):
         messages = [answer.refusal]
         if answer.result:
             messages = list(answer.result.warnings)
+            if answer.point in simulated:  # the advice has been taken
+                messages = [message for message in messages if message != without_tails(answer.result.method)]
             if not answer.result.trusted:
                 own = [message for message in messages if message not in answer.result.model.warnings()]
                 messages = [failures.setdefault(answer.result.stopped, own[-1] if own else answer.result.stopped)]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from analytic.asymptotes import clients
-from analytic.registry import AUTO
+from analytic.registry import AUTO, METHODS
 from qsim.errors import InputError, warn
 from qsim.errors import within as inside
 from qsim.formats import disk
@@ -22,12 +22,12 @@ from qsim.results.rows import Row
 from qsim.runs.options import Options, Seed, given_options, select, selectors, whole_seed
 from qsim.runs.progress import progress_bar
 from qsim.stopped import FAILURES
-from qsim.tails import Tails
 from validation.curves.curve import Curve
 from validation.curves.remarks import remarks
-from validation.curves.work import Answer, Job, work_on
+from validation.curves.work import Answer, Job, Settings, work_on
+from validation.methods import Methods, named_methods
 from validation.naming import measure_named
-from validation.variants import Variants, checked_values, method_or_simulation
+from validation.variants import Variants, checked_values
 from validation.workers.pool import spread, workers
 
 START_SECONDS = 1.5  # about what it takes to start workers; work that is done by then is done here
@@ -36,7 +36,7 @@ START_SECONDS = 1.5  # about what it takes to start workers; work that is done b
 def vary(
     model: Model | disk.PathLike,
     parameters: Mapping[str, Iterable[Any]],
-    methods: Iterable[str] | None = None,
+    methods: Methods | None = None,
     *,
     changes: Mapping[str, Any] | None = None,
     metrics: Iterable[str] | None = None,
@@ -68,9 +68,9 @@ def vary(
     parameters : mapping
         A list or range of values for each path, as for `qsim.edit`; or, with an LQN file, for each of its variables.
         The first is the plot's horizontal axis.
-    methods : list of str, optional
-        Methods of `analytic.solve`, and `simulation`. The default is `auto`. Wherever `auto` has no answer, or lacks a
-        result that was asked for, the point is simulated too.
+    methods : list or dict, optional
+        Methods of `analytic.solve`, `simulation`, or your own as for `study`. The default is `auto`. Wherever `auto`
+        has no answer, or lacks a result that was asked for, the point is simulated too.
     changes : mapping, optional
         Other values to change first, as for `qsim.load`.
     metrics : list of str, optional
@@ -119,7 +119,8 @@ def vary(
     }
     Options(**options)
     seed, stop_on, named = whole_seed(seed), selectors(stop_on), checks.names(selectors(metrics) or (), "metrics")
-    names = list(dict.fromkeys(map(method_or_simulation, selectors(methods) or [AUTO])))
+    asked = named_methods(methods or [AUTO], (SIMULATION, *METHODS))
+    names = [SIMULATION if method == SIMULATION else name for name, method in asked.items()]
     points, variants = _points(parameters), Variants(model, changes)
     variants.check(points[0])
     models = [variants.at(point) for point in points]
@@ -129,7 +130,7 @@ def vary(
     answers: list[Answer] = []
     complete = True
     try:
-        for some in _answers(models, names, main, extras.tails, simulating, jobs, scheduler, progress):
+        for some in _answers(models, names, Settings(asked, main, extras.tails, simulating), jobs, scheduler, progress):
             answers += some
     except KeyboardInterrupt:
         if not answers:
@@ -182,9 +183,7 @@ def _main_results(model: Model, extras: Extras, named: Sequence[str], stop_on: l
 def _answers(
     models: Sequence[Model],
     methods: Sequence[str],
-    main: Sequence[Key],
-    tails: Tails,
-    simulating: Mapping[str, Any],
+    settings: Settings,
     jobs: int | None,
     scheduler: str | None,
     progress: bool,
@@ -198,9 +197,9 @@ def _answers(
             done, deadline = 0, clock.monotonic() + seconds_here
             with progress_bar(title, progress and bool(todo)) as bar:
                 while scheduler is None and done < len(todo) and (len(todo) == 1 or clock.monotonic() < deadline):
-                    yield (some := work_on(todo[done:], tails, simulating))
+                    yield (some := work_on(todo[done:], settings))
                     done += len(some)
-                for some in spread(pool, work_on, todo[done:], tails, simulating):
+                for some in spread(pool, work_on, todo[done:], settings):
                     yield some
                     done += len(some)
                     if bar:
@@ -213,7 +212,7 @@ def _answers(
             own = [each for each in solved if each.method == method]
             if not any(each.result for each in own):
                 raise InputError(own[0].refusal)
-        lacking = [each.point for each in solved if each.method == AUTO and _lacks(each.result, main)]
+        lacking = [each.point for each in solved if each.method == AUTO and _lacks(each.result, settings.main)]
         wanted = range(len(models)) if SIMULATION in methods else sorted(lacking)
         yield from run("simulating", [Job(at, SIMULATION, models[at]) for at in wanted], 0.0)
 

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import analytic
 import qsim
 from qsim.errors import InputError, quietly
 from qsim.model.kinds import Model
+from qsim.plan.measures import Key
 from qsim.results.result import SIMULATION, Result
 from qsim.stopped import Stopped
 from qsim.tails import Tails
+from validation.methods import Method, solved
 from validation.variants import overloaded
 from validation.workers.pool import for_a_while
 
@@ -27,18 +28,26 @@ class Answer(NamedTuple):
     refusal: str = ""  # why there is no result
 
 
-def work_on(jobs: Sequence[Job], tails: Tails, options: Mapping[str, Any]) -> list[Answer]:
+class Settings(NamedTuple):
+    methods: Mapping[str, Method]
+    main: Sequence[Key]  # the results that are shown
+    tails: Tails
+    simulating: Mapping[str, Any]  # the simulator's options
+
+
+def work_on(jobs: Sequence[Job], settings: Settings) -> list[Answer]:
     with quietly():
-        return [_answer(job, tails, options) for job in for_a_while(jobs)]
+        return [_answer(job, settings) for job in for_a_while(jobs)]
 
 
-def _answer(job: Job, tails: Tails, options: Mapping[str, Any]) -> Answer:
-    if job.method == SIMULATION:
-        result = overloaded(job.model) or qsim.simulate(job.model, **tails._asdict(), **options)
+def _answer(job: Job, settings: Settings) -> Answer:
+    method = settings.methods.get(job.method, SIMULATION)
+    if method == SIMULATION:
+        result = overloaded(job.model) or qsim.simulate(job.model, **settings.tails._asdict(), **settings.simulating)
         if result.stopped == Stopped.INTERRUPTED:
             raise KeyboardInterrupt
         return Answer(job.point, job.method, result)
     try:
-        return Answer(job.point, job.method, analytic.solve(job.model, job.method, **tails._asdict()))
+        return Answer(job.point, job.method, solved(job.method, method, job.model, settings.tails, settings.main))
     except InputError as error:
         return Answer(job.point, job.method, None, str(error))

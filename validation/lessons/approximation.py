@@ -11,44 +11,45 @@ from analytic.multiserver.binomial import probabilities
 from analytic.multiserver.birth_death import distribution
 from qsim.numerics import Floats
 from qsim.results.plots import figures
-from validation.lessons.sketch import Sketch
+from validation.lessons.sketch import Sketch, check_crowd
 
 
-def second_phase() -> Sketch:
+def second_phase(customers: int, traffic: float) -> Sketch:
     shares = np.linspace(0, 0.95, 20)
     times: dict[str, Any] = {"service": 1 - shares, "second_phase": shares}
-    populations, methods = (1, 4), ("exact", "ab")
+    populations, methods = (1, customers), ("exact", "ab")
     responses = {}
-    for customers in populations:
+    for population in populations:
         for method in methods:
-            found = analytic.solve_many(method, servers=1, population=customers, think=2 * customers, **times)
-            responses[customers, method] = found.merged_wait + 1 - shares
+            found = analytic.solve_many(method, servers=1, population=population, think=population / traffic, **times)
+            responses[population, method] = found.merged_wait + 1 - shares
 
-    def panel(axes: Axes, customers: int) -> None:
+    def panel(axes: Axes, population: int) -> None:
         for method in methods:
-            axes.plot(shares, responses[customers, method], label=method)
-        axes.set(title=f"population {customers}, one server", xlabel="share of the work done after the reply")
+            axes.plot(shares, responses[population, method], label=method)
+        axes.set(title=f"population {population}, one server", xlabel="share of the work done after the reply")
         axes.set_ylim(0, 1.05 * max(curve.max() for curve in responses.values()))
-        if customers == populations[0]:
+        if population == populations[0]:
             axes.set(ylabel="response time")
             axes.legend()
 
-    alone, busy = (responses[customers, "exact"] for customers in populations)
+    alone, busy = (responses[population, "exact"] for population in populations)
     half = np.abs(shares - 0.5).argmin()
     text = (
         "A server can reply early, and finish its work in a second phase. The work is the same, but the customer no "
-        "longer waits for all of it: moving half cuts the response of 4 customers from "
+        f"longer waits for all of it: moving half cuts the response of {customers} customers from "
         f"{busy[0]:.2f} to {busy[half]:.2f}. "
         "The gain has a limit, since the server is as busy as ever. Even a lone customer "
         "can come back and find its own "
         f"second phase still running. That is overtaking: AB ignores it, and says {responses[1, 'ab'][-1]:.2f} at the "
         f"end of the left curve, where the truth is {alone[-1]:.2f}."
     )
-    return Sketch(text, [partial(panel, customers=each) for each in populations], (4.8, 3.4), layout={"sharey": True})
+    return Sketch(text, [partial(panel, population=each) for each in populations], (4.8, 3.4), layout={"sharey": True})
 
 
-def binomial() -> Sketch:
-    servers, customers, ratios = 4, 40, (0.5, 1.0, 2.0)
+def binomial(customers: int, servers: int, traffic: float) -> Sketch:
+    check_crowd(customers, servers)
+    ratios = (traffic / 2, traffic, 2 * traffic)
 
     def chances(traffic: float) -> tuple[Floats, Floats, Floats]:
         """Each number at the station, its true chance, and its binomial chance."""
@@ -65,12 +66,12 @@ def binomial() -> Sketch:
             axes.set(ylabel="probability")
             axes.legend()
 
-    present, true, guess = chances(1.0)
+    present, true, guess = chances(traffic)
     text = (
         "AB and DB suppose that each customer is at the station independently of the others, which makes the number "
         "there binomial. In light traffic that is nearly true. Once a queue forms, customers hold each other up: at "
-        f"traffic ratio 1 the true standard deviation is {_deviation(present, true):.1f}, and the "
-        f"binomial's only {_deviation(present, guess):.1f}. "
+        f"traffic ratio {traffic:g} the true standard deviation is {_deviation(present, true):.2f}, and the "
+        f"binomial's {_deviation(present, guess):.2f}. "
         "The missing tail is where the waiting happens. In heavy traffic the shape is still wrong, but no longer "
         "matters, because the servers are always busy."
     )
@@ -81,11 +82,18 @@ def _deviation(values: Floats, chances: Floats) -> float:
     return float(np.sqrt((values - values @ chances) ** 2 @ chances))
 
 
-def approximations() -> Sketch:
-    traffic, few, many = np.geomspace(0.1, 10, 121), 12, 200
+def approximations(few: int, many: int, servers: int) -> Sketch:
+    check_crowd(few, servers, "few")
+    check_crowd(many, servers, "many")
+    traffic = np.geomspace(0.1, 10, 121)
     errors = {}
     for customers in (few, many):
-        case: Any = {"servers": 4, "population": customers, "service": 1, "think": customers / (4 * traffic)}
+        case: Any = {
+            "servers": servers,
+            "population": customers,
+            "service": 1,
+            "think": customers / (servers * traffic),
+        }
         true = analytic.solve_many("exact", **case).merged_wait
         errors[customers] = {
             method: (analytic.solve_many(method, **case).merged_wait - true) / (1 + true)
@@ -97,7 +105,7 @@ def approximations() -> Sketch:
             axes.plot(traffic, error, label=method)
         axes.axhline(0, color="black", linewidth=0.8)
         figures.log_axis(axes)
-        axes.set(title=f"{customers} customers, 4 servers", xlabel="traffic ratio")
+        axes.set(title=f"{customers} customers, {servers} server{'s' if servers > 1 else ''}", xlabel="traffic ratio")
         if customers == few:
             axes.set(ylabel="error, as a share of the response")
             axes.legend()
@@ -108,7 +116,8 @@ def approximations() -> Sketch:
     }
     text = (
         "All three methods are right when nobody waits, and again when the servers are never idle. They fail in "
-        "between, near traffic ratio 1, where the wait is made by chance bunching. With 200 customers the worst errors "
+        "between, near traffic ratio 1, where the wait is made by chance bunching. "
+        f"With {many} customers the worst errors "
         f"are {worst['ab']} for AB, {worst['db']} for DB, and {worst['rf']} for RF. That is also where systems are "
         "usually sized to run, so check such a case with qsim compare."
     )

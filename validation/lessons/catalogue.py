@@ -1,16 +1,20 @@
 """The lessons by name."""
 
 import importlib
+import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING
+
+from frozendict import frozendict
 
 from qsim.errors import quietly
 from qsim.formats import disk
 from qsim.model import checks
 from qsim.results.plots import figures
+from validation.lessons.outlines import LESSONS, SPELLINGS, TERMS
 from validation.lessons.sketch import Sketch
 
 if TYPE_CHECKING:
@@ -18,15 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LINE_LENGTH = 100
-# name: (module, what it shows)
-LESSONS = {
-    "timeline": ("simulation", "Customers and servers over time, from the SimPy trace"),
-    "warm-up": ("simulation", "The bias of starting empty"),
-    "naive-intervals": ("simulation", "Why treating visits as independent gives intervals that lie"),
-    "second-phase": ("approximation", "What a second phase buys, and overtaking"),
-    "binomial": ("approximation", "The binomial guess against the true queue distribution"),
-    "approximations": ("approximation", "Where AB, DB and RF fail as traffic rises"),
-}
 
 
 @dataclass(frozen=True)
@@ -41,18 +36,29 @@ class Lesson:
         The explanation, with the numbers that were just found.
     figure : matplotlib.figure.Figure
         The picture.
+    parameters : dict
+        The values that it ran with, by name.
     """
 
     title: str
     text: str
     figure: "Figure"
     _panels: Sequence[figures.Panel] = field(default=(), repr=False, compare=False)
+    parameters: Mapping[str, float] = frozendict()
+    _meanings: Mapping[str, str] = field(default=frozendict(), repr=False, compare=False)
 
     def __str__(self) -> str:
-        return f"{self.title}\n\n{textwrap.fill(self.text, LINE_LENGTH)}"
+        paragraphs = (textwrap.fill(each, LINE_LENGTH) for each in self.text.split("\n\n"))
+        return "\n\n".join([self.title, self._settings(), *paragraphs])
+
+    def _settings(self) -> str:
+        settings = {name: f"{name} = {value:.10g}" for name, value in self.parameters.items()}
+        width = max(map(len, settings.values()), default=0)
+        return "\n".join(f"  {text:{width}}   {self._meanings.get(name, '')}" for name, text in settings.items())
 
     def _repr_html_(self) -> str:
-        return f"<h4>{escape(self.title)}</h4><p>{escape(self.text)}</p>"
+        paragraphs = "".join(f"<p>{escape(each)}</p>" for each in self.text.split("\n\n"))
+        return f"<h4>{escape(self.title)}</h4><pre>{escape(self._settings())}</pre>{paragraphs}"
 
     def plot(self, path: disk.PathLike | None = None, *, ax: "Axes | Iterable[Axes] | None" = None) -> "Figure":
         """Give the lesson's picture, or draw it again in your own axes.
@@ -80,14 +86,16 @@ class Lesson:
         return figures.finish(self.figure if ax is None else figures.draw_into(ax, self._panels), path)
 
 
-def demo(name: str) -> Lesson:
-    """Run a short lesson on simulation or approximation.
+def demo(name: str, changes: Mapping[str, float] | None = None) -> Lesson:
+    """Run a short lesson on queues, simulation or approximation.
 
     Parameters
     ----------
     name : str
-        `timeline`, `warm-up`, `naive-intervals`, `second-phase`, `binomial` or `approximations`. The command
-        `qsim demo` says what each shows.
+        `littles-law`, `utilization`, `pooling`, `variability`, `timeline`, `warm-up`, `naive-intervals`,
+        `second-phase`, `binomial` or `approximations`. The command `qsim demo` says what each shows.
+    changes : mapping, optional
+        New values for any of the parameters that the lesson prints.
 
     Returns
     -------
@@ -99,12 +107,22 @@ def demo(name: str) -> Lesson:
     >>> import validation
     >>> validation.demo("binomial").title
     'The binomial guess against the true queue distribution'
+    >>> dict(validation.demo("binomial", {"servers": 8}).parameters)
+    {'customers': 40, 'servers': 8, 'traffic': 1.0}
     """
-    name = checks.keyword(name, "lesson", LESSONS)
-    module, title = LESSONS[name]
+    name = checks.keyword(name, "lesson", LESSONS, also=SPELLINGS)
+    module, title, parameters = LESSONS[name]
+    values = {key: each.default for key, each in parameters.items()}
+    for key, value in checks.table(changes or {}, "changes").items():
+        key = checks.keyword(key, "parameter", parameters)
+        values[key] = parameters[key].checked(value, key)
+    lesson = getattr(importlib.import_module(f"validation.lessons.{module}"), name.replace("-", "_"))
     with quietly():
-        sketch: Sketch = getattr(importlib.import_module(f"validation.lessons.{module}"), name.replace("-", "_"))()
+        sketch: Sketch = lesson(**values)
     rows, columns = (len(sketch.panels), 1) if sketch.stacked else (1, len(sketch.panels))
     with figures.canvas(rows, columns, sketch.size, **sketch.layout) as (figure, grid):
         figures.fill(grid, sketch.panels)
-    return Lesson(title, sketch.text, figure, sketch.panels)
+    meanings = {key: each.meaning for key, each in parameters.items()}
+    used = " ".join([title, sketch.text, *meanings.values()])
+    text = "\n\n".join([sketch.text, *(note for term, note in TERMS.items() if re.search(rf"\b{term}\b", used))])
+    return Lesson(title, text, figure, sketch.panels, frozendict(values), meanings)

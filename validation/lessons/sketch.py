@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from frozendict import frozendict
 
+from qsim.errors import InputError
 from qsim.results.plots.figures import Panel
 
 
@@ -16,3 +17,8 @@ class Sketch(NamedTuple):
     size: tuple[float, float]  # of each panel, in inches
     stacked: bool = False  # one above the other, and not side by side
     layout: Mapping[str, object] = frozendict()  # for Matplotlib's `subplots`
+
+
+def check_crowd(customers: int, servers: int, name: str = "customers") -> None:
+    if customers <= servers:
+        raise InputError(f"{customers} never wait for {servers} servers; give more customers than servers", name)

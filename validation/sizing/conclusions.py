@@ -96,11 +96,11 @@ class Evidence:
         missed = [target for target, verdict in enumerate(trial.finding.verdicts) if verdict is Verdict.MISSED]
         worst = min(missed, key=met.__getitem__)
         sized = split_path(self._path)[1] if "." in self._path else ""
-        why = reason(trial.result, self._targets[worst].key, sized)
+        why = reason(trial.result, self._targets[worst], sized)
         if not trial.result.trusted:
             return f"{none}; even at {self._at(best)}, {why}"
         gives = f"{self._targets[worst].name} = {rounded(trial.rows[worst].mean, trial.rows[worst].half_width)}"
-        return f"{none}; {self._at(best)} comes as near as any, with {gives}\nthere {why}"
+        return f"{none}; {self._at(best)} comes as near as any, with {gives}\nthere, {why}"
 
     def doubts(self, place: int | None) -> Iterator[str]:
         """The warnings of the result at the answer, and what its targets do not say."""

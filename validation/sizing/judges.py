@@ -20,6 +20,7 @@ from qsim.runs.options import Options
 from qsim.runs.stopping import Progress
 from qsim.runs.thresholds import Threshold, portions, simulate_until_clear
 from qsim.stopped import FAILURES, Stopped
+from validation.methods import Method, solved
 from validation.sizing.estimates import rough_value
 from validation.sizing.search import Finding
 from validation.sizing.targets import Target, Verdict
@@ -39,10 +40,15 @@ class Trial(NamedTuple):
 
 class Judge:
     def __init__(
-        self, model_at: Callable[[int], Model], targets: Sequence[Target], extras: Extras, method: str, options: Options
+        self,
+        model_at: Callable[[int], Model],
+        targets: Sequence[Target],
+        extras: Extras,
+        method: tuple[str, Method],
+        options: Options,
     ) -> None:
         self._model_at, self._targets, self._extras = functools.cache(model_at), targets, extras
-        self._method, self._options = method, options
+        (self._name, self._method), self._options = method, options
         self._risks = portions(1 - options.confidence)
         self._solved = functools.cache(self._solve_quickly)
         self.trials: dict[int, Trial] = {}
@@ -95,7 +101,7 @@ class Judge:
     def _result(self, place: int, progress: Progress | None) -> Result:
         model, tails = self._model_at(place), self._extras.tails
         if self._method not in (AUTO, SIMULATION):
-            return analytic.solve(model, self._method, **tails._asdict())
+            return solved(self._name, self._method, model, tails, [each.key for each in self._targets])
         if unstable := overloaded(model):
             return unstable
         if self._method == AUTO:

@@ -3,33 +3,59 @@
 from collections.abc import Mapping
 from typing import assert_never
 
+from analytic.asymptotes import asymptotes, clients
+from qsim.metric_names import tail_of
 from qsim.model.layered.model import Layered
 from qsim.model.network.model import Network
 from qsim.plan.measures import Key
 from qsim.results import saturation
 from qsim.results.result import Result
 from qsim.results.saturation import Part
+from validation.sizing.targets import Target
 
 BUSY = 0.7  # from this saturation on, a resource's queue is a large part of its response
 
 
-def reason(result: Result, key: Key, sized: str) -> str:
+def reason(result: Result, target: Target, sized: str) -> str:
     """`sized` names the part whose value was searched for."""
     if not result.trusted:
         return result.warnings[-1]
+    key = target.key
     parts = _parts_behind(result, key)
     loads = {part: load for part, load in saturation.loads(result.model, result.rows).items() if part in parts}
     busiest = saturation.bottlenecks(result.model, loads)
-    if busiest and busiest[0].saturation >= BUSY:
+    is_hopeless = _misses_without_waits(result, target)
+    if busiest and not is_hopeless and (busiest[0].saturation >= BUSY or is_hopeless is False):
         more = ", so go further, or make its work shorter" if busiest[0].name == sized else ""
         return f"the reason is {busiest[0]}{more}"
     times = _time_spent(result, key, parts)
     calm = f"no resource is saturated, the busiest being {busiest[0]}" if busiest else "no resource is saturated"
+    if is_hopeless:
+        calm = "the target would be missed even if nobody waited"
     if not any(times.values()):
         return calm
     kind, name = max(times, key=times.__getitem__)
     share = times[kind, name] / sum(times.values())
     return f"{calm}; the reason is the work itself, and {share:.0%} of the time goes to {kind} {name}"
+
+
+def _misses_without_waits(result: Result, target: Target) -> bool | None:
+    """Judged by shrinking a client's responses until their mean is its work alone. None for any other target."""
+    client, metric = target.key[:3], target.key[3]
+    means = {row.metric: row.mean for row in result.rows if row.key[:3] == client}
+    tail = tail_of(metric)
+    if (
+        (tail.what if tail else metric) != "response"
+        or client not in clients(result.model)
+        or not means.get("response")
+    ):
+        return None
+    if not (best := asymptotes(result.model, client)) or not best.least_work:
+        return None
+    shrink = best.least_work / means["response"]
+    is_share = tail and not tail.is_percentile
+    hoped = 1 - max(1 - means[metric], 0.0) ** (1 / shrink) if is_share else means[metric] * shrink
+    return target.excess(hoped) > 0
 
 
 def _parts_behind(result: Result, key: Key) -> set[Part]:
@@ -52,10 +78,12 @@ def _parts_behind(result: Result, key: Key) -> set[Part]:
 
 
 def _time_spent(result: Result, key: Key, parts: set[Part]) -> Mapping[Part, float]:
-    """In proportion to the time that jobs spend at each station, or in each task's own work."""
+    """In proportion to the time that jobs are served at each station, or in each task's own work."""
     model, (_, _, job_class, _) = result.model, key
     if isinstance(model, Network):
-        jobs = (row for row in result.rows if (row.kind, row.job_class, row.metric) == ("station", job_class, "jobs"))
+        jobs = (
+            row for row in result.rows if (row.kind, row.job_class, row.metric) == ("station", job_class, "utilization")
+        )
         return {(row.kind, row.name): row.mean for row in jobs if (row.kind, row.name) in parts}
     times = dict.fromkeys(sorted(parts), 0.0)
     for row in result.rows:

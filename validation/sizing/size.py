@@ -6,19 +6,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from analytic.registry import AUTO
+from analytic.registry import AUTO, METHODS
 from qsim.errors import warn
 from qsim.formats import disk
 from qsim.model import checks
 from qsim.model.kinds import Model
+from qsim.results.result import SIMULATION
 from qsim.runs.options import Options, Seed
 from qsim.runs.progress import Bar, progress_bar
+from validation.methods import Method, named_methods
 from validation.sizing.conclusions import Evidence
 from validation.sizing.judges import Judge
 from validation.sizing.search import Finding, first_met, nearest_miss, search
 from validation.sizing.sizing import COLUMNS, Sizing, table_rows
 from validation.sizing.targets import checked_targets
-from validation.variants import Variants, checked_values, method_or_simulation, shown
+from validation.variants import Variants, checked_values, shown
 
 
 def size(
@@ -28,7 +30,7 @@ def size(
     targets: str | Iterable[str],
     *,
     changes: Mapping[str, Any] | None = None,
-    method: str = AUTO,
+    method: Method = AUTO,
     precision: float | None = None,
     confidence: float = 0.95,
     warmup: float | None = None,
@@ -59,8 +61,8 @@ def size(
         A result is named as `NAME.METRIC` or `NAME.CLASS.METRIC`. A value with no steady state misses them all.
     changes : mapping, optional
         Other values to change first, as for `qsim.load`.
-    method : str
-        `simulation` never decides by a solver. The name of an approximation decides by that alone.
+    method : str or function
+        `simulation` never decides by a solver. An approximation, or your own as for `study`, decides alone.
     precision : float, optional
         A value is too close to call if an interval still holds a target's bound when its half-width is under this share
         of the bound, 0.01 by default. For a bound of 0.95 on a share, it is a share of 0.05.
@@ -95,11 +97,12 @@ def size(
     (22, 'found')
     """
     options = Options(precision, confidence, None, warmup, None, seed, engine, max_events, jobs, controls)
-    method, listed = method_or_simulation(method), checked_values(values, checks.text(path, "path"))
+    [named] = named_methods([method], (SIMULATION, *METHODS)).items()
+    listed = checked_values(values, checks.text(path, "path"))
     variants = Variants(model, changes)
     variants.check({path: listed[0]})
     wanted, extras = checked_targets(targets, variants.at({path: listed[-1]}))
-    judge = Judge(lambda place: variants.at({path: listed[place]}), wanted, extras, method, options)
+    judge = Judge(lambda place: variants.at({path: listed[place]}), wanted, extras, named, options)
     is_ordered, is_complete = _is_ordered(listed), True
     with progress_bar("sizing", progress) as bar:
         start = _start(judge, len(listed)) if is_ordered else None

@@ -3,23 +3,20 @@
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 
-from analytic.api import method_name
 from analytic.registry import METHODS
 from qsim import __version__
-from qsim.errors import InputError, quote, warn
+from qsim.errors import warn
 from qsim.formats import disk
-from qsim.model import checks
 from qsim.runs.progress import progress_bar
 from qsim.stopped import Stopped
+from validation.methods import Method, Methods, named_methods
 from validation.studies import store as stores
 from validation.studies.designs.sources import Source, find_study
 from validation.studies.report.exports import export
 from validation.studies.report.findings import OWN_COLUMNS, SUFFIXES, Findings, tabulate
 from validation.studies.study import Study
-from validation.studies.work import Method, Record, Settings, WorkItem, work_on
+from validation.studies.work import Record, Settings, WorkItem, work_on
 from validation.workers.pool import spread, workers
-
-Methods = Iterable[Method] | Mapping[str, Method]
 
 
 def study(
@@ -39,7 +36,7 @@ def study(
     """Put methods through many cases, each with an exact or simulated reference, and write tables and a report.
 
     A study can be stopped and resumed. What the folder already holds is reused, except that functions are always run
-    again, since they may have been edited.
+    again, since they may have been edited. So cases can be added to it, as by a longer sweep, and only those are run.
 
     Parameters
     ----------
@@ -50,12 +47,12 @@ def study(
     folder : str or path
         Where the study is kept. It is made if need be, and gets `report.html`, `cases.csv` and more.
     methods : list or dict, optional
-        A method is a name that `analytic.solve` knows, or a function of a model. The function returns the metric's
-        value, a dict of values by metric, or a `Result`. Pass a dict to choose the methods' names.
+        A method is a name that `analytic.solve` knows, a function of a model, or `"FILE.py:FUNCTION"`. A function
+        returns the metric's value, a dict of values by metric, or a `Result`. Pass a dict to choose the methods' names.
         The default is the study's own list. With an empty one, only references are made.
     metrics : list of str, optional
-        The results to study, as `NAME.METRIC` or `NAME.CLASS.METRIC`. The default is the study's own, or else each
-        queue's wait, or in a layered model the throughputs of the tasks where work starts.
+        The results to study, as `NAME.METRIC` or `NAME.CLASS.METRIC`, such as `users.response_p95`. The default is the
+        study's own, or else each queue's wait, or in a layered model the throughputs of the tasks where work starts.
     seed : int, optional
         It fixes the drawn cases and the simulations. The default is the study's own, or 1.
     think : float, optional
@@ -94,7 +91,7 @@ def study(
         find_study(source, seed, think),
         **{key: value for key, value in changes.items() if value is not None},  # type: ignore[arg-type]
     )
-    asked = named_methods(plan.methods if methods is None else methods)
+    asked = study_methods(plan.methods if methods is None else methods)
     plan.keys  # noqa: B018  (a misspelt metric is refused before a folder is made)
     with workers(jobs, scheduler, resumable=True) as pool, stores.writing(folder) as store:
         store.adopt(plan)
@@ -115,7 +112,7 @@ def study(
             except KeyboardInterrupt:
                 warn(f"interrupted after {finished:,} of {len(plan.cases):,} cases; run the command again to resume")
         findings = _findings(store, interrupted=finished < len(plan.cases))
-        export(findings, store)
+        export(findings, store, plan)
     if short := findings.counts["short"]:
         warn(f"{short} references fell short of the precision; a larger --max-events runs only those again")
     for method in findings.methods:
@@ -160,20 +157,9 @@ def _findings(store: stores.Store, *, interrupted: bool) -> Findings:
     return tabulate(facts, store.parameters(), store.references(), store.answers())
 
 
-def named_methods(methods: Methods) -> dict[str, Method]:
-    listed = [methods] if isinstance(methods, str) or callable(methods) else methods
-    pairs = (
-        listed.items() if isinstance(listed, Mapping) else [(getattr(each, "__name__", None), each) for each in listed]
-    )
-    named: dict[str, Method] = {}
-    for name, method in pairs:
-        if not callable(method):
-            method = method_name(method)
-        name = checks.name(name or (method if isinstance(method, str) else type(method).__name__), "methods")
-        clash = name in OWN_COLUMNS or name.endswith(SUFFIXES) or (name in METHODS and method != name)
-        if clash or named.setdefault(name, method) != method:
-            raise InputError(f'the name {quote(name)} is taken; name your functions, as in {{"mine": f}}', "methods")
-    return named
+def study_methods(methods: Methods) -> dict[str, Method]:
+    """Their names become columns, beside the study's own."""
+    return named_methods(methods, is_taken=lambda name: name in OWN_COLUMNS or name.endswith(SUFFIXES))
 
 
 def _tasks(

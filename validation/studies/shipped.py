@@ -10,9 +10,10 @@ from qsim.errors import quietly
 from qsim.model import checks
 from qsim.model.network.model import ALL
 from validation.comparison.measures import DEFAULT_METHODS
+from validation.methods import Methods
 from validation.studies.designs.case_sheet import read_cases
 from validation.studies.report.findings import OWN_COLUMNS, Findings, tabulate
-from validation.studies.runner import Methods, named_methods
+from validation.studies.runner import study_methods
 from validation.studies.study import Facts
 from validation.studies.work import answer
 
@@ -52,8 +53,8 @@ def score(name: str, methods: Methods = DEFAULT_METHODS) -> Findings:
     name : str
         `one-class`, `two-class` or `four-class`, as in `reference_set`.
     methods : list or dict
-        A method is a name that `analytic.solve` knows, or a function of a model. The function returns the metric's
-        value, a dict of values by metric, or a `Result`. Pass a dict to choose the methods' names.
+        A method is a name that `analytic.solve` knows, a function of a model, or `"FILE.py:FUNCTION"`. A function
+        returns the metric's value, a dict of values by metric, or a `Result`. Pass a dict to choose the methods' names.
 
     Returns
     -------
@@ -70,7 +71,7 @@ def score(name: str, methods: Methods = DEFAULT_METHODS) -> Findings:
     True
     """
     table = reference_set(name)
-    named = named_methods(methods)
+    named = study_methods(methods)
     cases = read_cases(table.drop(columns=[*OWN_COLUMNS, "class_traffic"]).to_csv(index=False))
     keys = {"server.wait": ("station", "server", ALL, "wait")}
     references = {

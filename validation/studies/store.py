@@ -3,8 +3,9 @@
 import json
 import os
 import sqlite3
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from qsim.errors import InputError, quote
 from qsim.formats import disk
 from validation.studies.study import Facts, Study
 from validation.studies.work import Done, Record
+from validation.variants import described
 
 FORMAT = 1
 DATABASE = "study.sqlite"
@@ -38,22 +40,53 @@ class Store:
             raise InputError(f"has format {self._format}, newer than this qsim reads; upgrade qsim", file=str(folder))
 
     def adopt(self, study: Study) -> None:
-        """Begin a study here, or check that it is the one already here."""
+        """Begin a study here, or check that it is the one already here, perhaps with more cases."""
         facts = Facts(name=study.name, published=study.published, identity=study.identity())
         parameters = [json.dumps(case.parameters) for case in study.cases]
-        if self._format:
-            old = self.facts()
-            if other := [key for key, value in facts["identity"].items() if old["identity"].get(key) != value]:
-                what = f"holds the study {quote(old['name'])}, which differs in its {' and '.join(other)}"
-                raise InputError(f"{what}; choose another folder", file=str(self.folder))
+        moves = self._moves(study, facts) if self._format else []
         with self._database as database:
             database.execute("BEGIN")
             for statement in ("DELETE FROM study",) if self._format else SCHEMA:
                 database.execute(statement)
+            for table in ("truths", "answers") if moves else ():
+                # By way of negative numbers, since no two cases may ever share one.
+                database.execute(f"CREATE INDEX moving ON {table} (number)")
+                database.executemany(f"UPDATE {table} SET number = -?2 WHERE number = ?1", moves)
+                database.execute(f"UPDATE {table} SET number = -number WHERE number < 0")
+                database.execute("DROP INDEX moving")
             database.execute("INSERT INTO study VALUES (?)", (json.dumps(facts),))
             rows = zip(range(1, len(parameters) + 1), parameters, study.models, strict=True)
             database.executemany("REPLACE INTO cases VALUES (?, ?, ?)", rows)
         self._format = FORMAT
+        for old, _ in moves:  # it would pass for the case that has its number now
+            with suppress(OSError):
+                (self.folder / worst_case_file(old)).unlink()
+
+    def _moves(self, study: Study, facts: Facts) -> list[tuple[int, int]]:
+        """The old and the new number of each stored case that stands elsewhere in `study`."""
+        old = self.facts()
+        holds = f"holds the study {quote(old['name'])}"
+        other = [key for key, value in facts["identity"].items() if old["identity"].get(key) != value]
+        if other and other != ["cases"]:
+            what = f"{holds}, which differs in its {' and '.join(other)}; choose another folder"
+            raise InputError(what, file=str(self.folder))
+        places: dict[str, deque[int]] = defaultdict(deque)
+        for number, model in enumerate(study.models, 1):
+            places[model].append(number)
+        moves, lacking = [], []
+        for number, model in self._database.execute("SELECT number, model FROM cases ORDER BY number") if other else ():
+            if not places[model]:
+                lacking.append(number)
+            elif (place := places[model].popleft()) != number:
+                moves.append((number, place))
+        if lacking:
+            point = described(self.parameters()[lacking[0]])
+            what = (
+                f"{holds}, which differs in its cases: this one lacks {len(lacking):,} of them, such as case "
+                f"{lacking[0]}{f' ({point})' if point else ''}; keep them all to add more, or choose another folder"
+            )
+            raise InputError(what, file=str(self.folder))
+        return moves
 
     def add(self, finished: Iterable[Done]) -> None:
         stamp = {"qsim_version": __version__}
@@ -96,6 +129,10 @@ class Store:
 
     def _decoded(self, query: str, *values: Any) -> Iterator[tuple[int, Any]]:
         return ((number, json.loads(text)) for number, text in self._database.execute(query, values))
+
+
+def worst_case_file(case: int) -> Path:
+    return Path("worst") / f"case-{case}.toml"
 
 
 @contextmanager

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple, NotRequired, TypedDict, assert_never
 
 from qsim.errors import InputError, unknown
 from qsim.formats.native.models import model_data
+from qsim.metric_names import as_printed
 from qsim.model import checks, limits
 from qsim.model.kinds import Model
 from qsim.model.layered.model import Layered
 from qsim.model.network.model import ALL, Network
 from qsim.numerics import derive_seed
+from qsim.plan.extras import checked_extras
 from qsim.plan.lowering import lower
 from qsim.plan.measures import Key
 from qsim.runs.options import Options
@@ -58,6 +60,9 @@ class Study:
     confidence: float = 0.95
     max_events: int = BUDGET
     published: str = ""  # the name of the published figures that it repeats
+    # The parameters that its report draws the results against.
+    swept: Sequence[str] = ()  # each takes a few values, in every combination with the others
+    drawn: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         checked = Options(self.precision, self.confidence, seed=self.seed, max_events=self.max_events)
@@ -74,16 +79,17 @@ class Study:
         """The result row behind each metric."""
         model = self.cases[0].model
         named: dict[str, Key] = {}
-        for measure in lower(model).measures:
+        asked = {metric: as_printed(checks.text(metric, "metrics")) for metric in self.metrics}
+        for measure in lower(model, checked_extras(None, None, named=asked)).measures:
             kind, name, job_class, metric = measure.key
             for prefix in ("", f"{kind}."):
                 named.setdefault(f"{prefix}{name}.{job_class}.{metric}", measure.key)
-                if job_class == ALL or kind == "class":
+                if job_class == ALL or kind in ("class", "chain"):
                     named.setdefault(f"{prefix}{name}.{metric}", measure.key)
-        for metric in self.metrics:
-            if checks.text(metric, "metrics") not in named:
+        for metric, name in asked.items():
+            if name not in named:
                 raise InputError(unknown("result", metric, named), "metrics")
-        return {metric: named[metric] for metric in self.metrics or _default_metrics(model)}
+        return {metric: named[asked.get(metric, metric)] for metric in self.metrics or _default_metrics(model)}
 
     @cached_property
     def models(self) -> list[str]:
@@ -91,7 +97,7 @@ class Study:
         return [json.dumps(model_data(case.model), separators=(",", ":")) for case in self.cases]
 
     def identity(self) -> Identity:
-        """What must not change while a folder is in use. Methods and the budget may."""
+        """What must not change while a folder is in use, but that cases may be added. Methods and the budget may."""
         cases = hashlib.sha256("\n".join(self.models).encode()).hexdigest()
         metrics = {metric: list(key) for metric, key in self.keys.items()}
         return Identity(

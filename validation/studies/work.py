@@ -1,29 +1,27 @@
 """The work on one case, as a worker does it. It takes and gives plain data."""
 
 import json
-import math
-import numbers
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
-
-from numpy.typing import ArrayLike
 
 import analytic
 import qsim
 from analytic.api import exact_if_any
 from qsim.errors import quietly, quote
 from qsim.formats.native.models import model_from_data
+from qsim.metric_names import mean_behind, tail_of
 from qsim.model.kinds import Model
 from qsim.plan.measures import Key
 from qsim.results.result import Result
 from qsim.stopped import Stopped
+from qsim.tails import Tails, checked_tails
 from validation.comparison.measures import traffic_ratio
+from validation.methods import Method, failure, finite
 from validation.studies.study import case_seed
 from validation.workers.pool import for_a_while
 from validation.workers.timing import load_simulator, timed
 
-Method = str | Callable[[Model], ArrayLike | Mapping[str, float] | Result]
 Record = dict[str, Any]
 
 LONGEST_ERROR = 300  # characters
@@ -65,8 +63,8 @@ def work_on(tasks: Sequence[WorkItem], settings: Settings) -> list[Done]:
 
 def reference(model: Model, seed: int, settings: Settings) -> Record:
     try:
-        result, seconds = timed(lambda: exact_if_any(model, quick=False))
-        if result is None:
+        result, seconds = timed(lambda: exact_if_any(model, quick=False, tails=_tails(settings.keys)))
+        if result is None or not _has_tails(result, settings.keys):
             load_simulator(model, "compiled")
             start = time.perf_counter()
             result = qsim.simulate(
@@ -96,13 +94,22 @@ def reference(model: Model, seed: int, settings: Settings) -> Record:
     }
 
 
+def _tails(keys: Mapping[str, Key]) -> Tails:
+    return checked_tails(None, None, [metric for _, _, _, metric in keys.values()])
+
+
+def _has_tails(result: Result, keys: Mapping[str, Key]) -> bool:
+    return {key for key in keys.values() if tail_of(key[3])} <= {row.key for row in result.rows}
+
+
 def _truth(result: Result, key: Key) -> Record:
     """A metric's value, and the `scale` that errors in it are relative to."""
     kind, name, job_class, metric = key
     row = result.get(name, metric, job_class, kind=kind)
     truth = {"value": row.mean, "half_width": 0.0 if result.exact else row.half_width, "scale": row.mean}
-    if metric == "wait" and any(other.key == (kind, name, job_class, "response") for other in result.rows):
-        truth["scale"] = result.get(name, "response", job_class, kind=kind).mean
+    if mean_behind(metric) == "wait":  # a tiny wait must not make a harmless error look large
+        response = (kind, name, job_class, metric.replace("wait", "response"))
+        truth["scale"] = next((other.mean for other in result.rows if other.key == response), row.mean)
     if kind == "station" and isinstance(result.model, qsim.Network) and not result.model.stations[name].is_delay:
         truth["traffic_ratio"] = traffic_ratio(result.model, name, result)
         truth["saturation"] = result.get(name, "saturation", kind=kind).mean
@@ -112,26 +119,25 @@ def _truth(result: Result, key: Key) -> Record:
 
 def answer(model: Model, method: Method, keys: Mapping[str, Key]) -> Record:
     try:
-        found, seconds = timed(lambda: analytic.solve(model, method) if isinstance(method, str) else method(model))
+        tails = _tails(keys)._asdict()
+        found, seconds = timed(lambda: method(model) if callable(method) else analytic.solve(model, method, **tails))
         return {"values": _values(found, keys), "seconds": seconds, "iterations": getattr(found, "iterations", None)}
     except (Exception, SystemExit) as error:  # a method may fail in any way; the study goes on
-        what = str(error) if isinstance(error, qsim.InputError) else f"{type(error).__name__}: {error}"
-        return {"error": what[:LONGEST_ERROR]}
+        return {"error": failure(method, error)[:LONGEST_ERROR]}
 
 
 def _values(found: Any, keys: Mapping[str, Key]) -> dict[str, float]:
     if isinstance(found, Result):
         if not found.trusted:
             raise qsim.InputError(str(found.stopped))
+        if not _has_tails(found, keys):
+            raise qsim.InputError("it gives no percentiles or shares within a time for this model")
         found = {
             title: found.get(name, metric, job_class, kind=kind).mean
             for title, (kind, name, job_class, metric) in keys.items()
         }
     elif not isinstance(found, Mapping) and len(keys) == 1:
-        found = dict.fromkeys(keys, found.item() if getattr(found, "size", 0) == 1 else found)
+        found = dict.fromkeys(keys, found)
     if not isinstance(found, Mapping) or not set(keys) <= set(found):
         raise qsim.InputError(f"returned {quote(found)}; return a value for each of {', '.join(keys)}")
-    for metric in keys:
-        if not isinstance(found[metric], numbers.Real) or not math.isfinite(found[metric]):
-            raise qsim.InputError(f"returned {quote(found[metric])} for {metric}; return a finite number")
-    return {metric: float(found[metric]) for metric in keys}
+    return {metric: finite(found[metric], metric) for metric in keys}

@@ -84,7 +84,7 @@ def parse_sheet(text: str, is_header: Callable[[list[str]], bool], expected: str
     for line, cells in rows[-1:]:
         if re.fullmatch(r"(?i)(grand )?(totals?|sum|mean|average):?", cells[0]):
             raise InputError(f"the row {quote(cells[0])} seems to sum up the others; delete or rename it", line=line)
-    marks = {_decimal_mark(cell) for _, cells in rows for cell in cells} - {None}
+    marks = {_decimal_mark(cell.rstrip(f"%{_SPACES}")) for _, cells in rows for cell in cells} - {None}
     return Sheet(header, rows, marks.pop() if len(marks) == 1 else None, separator)
 
 

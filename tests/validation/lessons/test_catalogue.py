@@ -3,7 +3,7 @@ import nbformat
 import pytest
 
 from tests.support.paths import EXAMPLES
-from validation.lessons.catalogue import LESSONS
+from validation.lessons.outlines import LESSONS
 
 
 @pytest.mark.parametrize("name", LESSONS)

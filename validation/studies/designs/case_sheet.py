@@ -1,7 +1,9 @@
 """Multiserver cases from a CSV file."""
 
 import difflib
+import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from qsim.errors import InputError, quote, unknown, warn, within
@@ -59,6 +61,15 @@ def read_cases(text: str) -> list[Case]:
         with within(line=line):
             cases.append(multiserver_case(servers.pop(), classes, kept))
     return cases
+
+
+def varied_columns(cases: Sequence[Case]) -> tuple[list[str], list[str]]:
+    """Those that were swept, if the cases form a grid; or else those that were chosen freely."""
+    names = dict.fromkeys(name for case in cases for name in case.parameters if _meaning(name))
+    values = {name: {case.parameters.get(name) for case in cases} for name in names}
+    varied = [name for name in names if len(values[name] - {None}) > 1]
+    is_grid = math.prod(len(values[name]) for name in varied) <= len(cases)
+    return (varied, []) if is_grid else ([], varied)
 
 
 def _columns(header: list[str]) -> tuple[dict[tuple[str, int], int], list[int]]:

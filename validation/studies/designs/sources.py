@@ -9,7 +9,7 @@ from qsim.formats import disk
 from qsim.model import checks
 from qsim.model.kinds import Model, as_model
 from qsim.runs.options import LARGEST_SEED
-from validation.studies.designs.case_sheet import read_cases
+from validation.studies.designs.case_sheet import read_cases, varied_columns
 from validation.studies.designs.multiservers import DESIGNS, design
 from validation.studies.designs.study_file import read_study
 from validation.studies.designs.whole_models import WHOLE_MODELS
@@ -37,6 +37,8 @@ def find_study(source: Source, seed: int | None, think: float | None) -> Study:
         if path.suffix.lower() == ".toml":
             study = read_study(text, path, seed)
         else:
-            study = Study(path.stem, read_cases(text), seed=chosen)
+            cases = read_cases(text)
+            swept, drawn = varied_columns(cases)
+            study = Study(path.stem, cases, seed=chosen, swept=swept, drawn=drawn)
         study.keys  # noqa: B018  (a misspelt metric is reported against the file)
         return study

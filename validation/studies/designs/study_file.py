@@ -18,6 +18,7 @@ from qsim.formats.native.tables import parse_toml
 from qsim.model import checks
 from qsim.numerics import derive_seed
 from qsim.runs.options import LARGEST_SEED
+from validation.method_files import names_a_file
 from validation.studies.study import Case, Study, check_size
 
 FORMAT = 1
@@ -37,6 +38,8 @@ def read_study(text: str, path: Path, seed: int | None) -> Study:
     settings: dict[str, Any] = {"name": path.stem} | {key: top[key] for key in SETTINGS if key in top}
     for key in {"metrics", "methods"} & set(settings):
         settings[key] = checks.items(settings[key], key)
+    for method in filter(names_a_file, settings.get("methods", ())):
+        raise InputError(f"a study file never runs code; give {quote(method)} with --method", "methods")
     settings["seed"] = checks.whole(
         settings.get("seed", 1) if seed is None else seed, "seed", least=0, most=LARGEST_SEED
     )
@@ -61,7 +64,7 @@ def read_study(text: str, path: Path, seed: int | None) -> Study:
             changes[name] = drawer(random.Random(derive_seed(settings["seed"], name, point, draw)).random())
         with within("case", str(len(cases) + 1)):
             cases.append(Case(changes, build(changes)))
-    return Study(cases=cases, **settings)
+    return Study(cases=cases, swept=tuple(sweeps), drawn=tuple(drawers), **settings)
 
 
 def _flat(table: Any, leaves: tuple[str, ...], *place: str) -> Iterator[tuple[tuple[str, ...], Any]]:

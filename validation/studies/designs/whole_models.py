@@ -39,7 +39,16 @@ def sockshop(seed: int) -> Study:
         Case(point, build(point)) for point in ({"N1": first, "N2": second} for first in users for second in users)
     ]
     metrics = ("Userlogin.wait", "User1.throughput", "User2.throughput")
-    return Study("sockshop", cases, metrics, ("ab", "conway", "db", "rf"), seed, precision=0.003, published="sockshop")
+    return Study(
+        "sockshop",
+        cases,
+        metrics,
+        ("ab", "conway", "db", "rf"),
+        seed,
+        precision=0.003,
+        published="sockshop",
+        swept=("N1", "N2"),
+    )
 
 
 def regions(seed: int) -> Study:

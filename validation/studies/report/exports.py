@@ -1,7 +1,6 @@
 """The files that are made from a study's store."""
 
 import shlex
-from pathlib import Path
 
 import pandas as pd
 
@@ -13,7 +12,8 @@ from qsim.results.result import Row
 from qsim.results.text import csv_text
 from validation.studies.report.findings import Findings
 from validation.studies.report.page import write_report
-from validation.studies.store import Store
+from validation.studies.store import Store, worst_case_file
+from validation.studies.study import Study
 
 WORST = 5
 
@@ -22,7 +22,7 @@ def frame_csv(table: pd.DataFrame) -> str:
     return csv_text(list(table.columns), table.astype(object).where(table.notna(), None).to_numpy().tolist())
 
 
-def export(findings: Findings, store: Store) -> None:
+def export(findings: Findings, store: Store, study: Study) -> None:
     folder = store.folder
     disk.write(folder / "cases.csv", frame_csv(findings.cases))
     disk.write(folder / "cases.parquet", findings.cases.to_parquet(index=False))
@@ -32,7 +32,7 @@ def export(findings: Findings, store: Store) -> None:
     disk.write(folder / "references.csv", csv_text(("case", *Row._fields), rows))
     for part in ("figures", "worst"):
         disk.make_folder(folder / part)
-    write_report(findings, _worst(findings, store), folder)
+    write_report(findings, _worst(findings, store), study, folder)
 
 
 def _worst(findings: Findings, store: Store) -> pd.DataFrame:
@@ -44,7 +44,7 @@ def _worst(findings: Findings, store: Store) -> pd.DataFrame:
     for method in findings.methods:
         errors = findings.cases[f"{method}_re"]
         for _, case in findings.cases.loc[errors.abs().dropna().nlargest(WORST).index].iterrows():
-            path = Path("worst") / f"case-{case['case']}.toml"
+            path = worst_case_file(case["case"])
             qsim.save(model_from_data(store.model(int(case["case"]))), store.folder / path)
             words: list[object] = [
                 "qsim",

@@ -14,12 +14,13 @@ from validation.studies.report.appendices import APPENDICES
 from validation.studies.report.findings import Findings
 from validation.studies.report.plots import pictures
 from validation.studies.report.published import PUBLISHED
+from validation.studies.study import Study
 
 LISTED = 50
 
 
-def write_report(findings: Findings, worst: pd.DataFrame, folder: Path) -> None:
-    drawn, made = [], list(pictures(findings.cases, findings.methods))
+def write_report(findings: Findings, worst: pd.DataFrame, study: Study, folder: Path) -> None:
+    drawn, made = [], list(pictures(findings.cases, findings.methods, study.swept, study.drawn))
     figures.warn_of_missing_letters(figure for _, _, figure in made)
     for name, caption, figure in made:
         images = {kind: figures.render(figure, kind) for kind in ("png", "svg")}

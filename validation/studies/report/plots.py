@@ -11,6 +11,7 @@ import pandas as pd
 from qsim.results.plots import figures
 from validation.comparison.measures import HEAVY, LIGHT
 from validation.studies.report.ranking import ranking
+from validation.studies.report.sweeps import MOST_VECTOR_DOTS, sweep_pictures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,19 +19,22 @@ if TYPE_CHECKING:
 
 MOST_METRICS = 6
 MOST_SERVER_COUNTS = 8
-MOST_VECTOR_DOTS = 3000  # more are drawn as pixels, to keep an SVG small
 HEADROOM = 1.3
 BINS = 61  # odd, so that one is centred on no error
 LEAST_REACH = 1e-9  # of a histogram, if all errors are 0
 
 
-def pictures(table: pd.DataFrame, tried: Sequence[str]) -> Iterator[tuple[str, str, "Figure"]]:
+def pictures(
+    table: pd.DataFrame, tried: Sequence[str], swept: Sequence[str] = (), drawn: Sequence[str] = ()
+) -> Iterator[tuple[str, str, "Figure"]]:
     """(file name, caption, figure) for each picture that the study's data allow."""
     groups = list(table.groupby("metric", sort=False))
     for number, (metric, cases) in enumerate(groups[:MOST_METRICS], 1):
         tag = f"-{number}" if len(groups) > 1 else ""
         methods = _with_errors(cases, tried)
         placed = _placed(cases)
+        for name, caption, figure in sweep_pictures(cases, methods, swept, drawn):
+            yield f"{name}{tag}", caption, figure
         if methods:
             yield f"errors{tag}", f"Histograms of RE in {metric}", histograms(cases, methods)
         if methods and len(placed):
