@@ -1,5 +1,7 @@
 from .bottlenecks import Bottlenecks as Bottlenecks
 from .bottlenecks import bottleneck as bottleneck
+from .calibration.calibrate import calibrate as calibrate
+from .calibration.calibration import Calibration as Calibration
 from .comparison.compare import Comparison as Comparison
 from .comparison.compare import compare as compare
 from .curves.curve import Curve as Curve

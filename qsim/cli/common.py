@@ -22,6 +22,8 @@ FORMATS: dict[str, Callable[[Report], str]] = {
     "json": lambda result: result.to_json(),
 }
 
+EXAMPLES = {"PATH=VALUE": "stations.app.servers=8", "NAME=VALUE": "servers=8", "NAME=N": "cpu=8"}
+
 Decorator = Callable[[Any], Any]
 
 
@@ -39,7 +41,8 @@ def read_changes(_context: object, option: click.Parameter, settings: tuple[str,
     for setting in settings:
         path, equals, value = setting.partition("=")
         if not equals or not path.strip():
-            raise InputError(f"{quote(setting)} is not PATH=VALUE, as in stations.app.servers=8", option.opts[0])
+            form = option.metavar if option.metavar in EXAMPLES else "PATH=VALUE"
+            raise InputError(f"{quote(setting)} is not {form}, as in {EXAMPLES[form]}", option.opts[0])
         changes[path.strip()] = parse_value(value)
     return changes
 
@@ -61,13 +64,14 @@ def _destination(_context: object, _option: object, path: str | None) -> str | N
     return None
 
 
+format_option = click.option(
+    "--format",
+    "form",
+    type=click.Choice(list(FORMATS), case_sensitive=False),
+    help="The default follows the extension of a file for the results; or is short on a terminal, and table elsewhere.",
+)
 output_options = stacked(
-    click.option(
-        "--format",
-        "form",
-        type=click.Choice(list(FORMATS), case_sensitive=False),
-        help="The default follows the extension of -o; or else is short on a terminal, and table elsewhere.",
-    ),
+    format_option,
     click.option("-o", "--output", metavar="FILE", callback=_destination, help="Write the results here."),
 )
 
