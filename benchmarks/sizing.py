@@ -22,7 +22,7 @@ from qsim.results.text import aligned
 from validation.workers.pool import spread, workers
 
 PROBLEMS, SEARCHES = 5, 5  # of each kind; of each problem
-BUDGET = 3_000_000
+BUDGET = 20_000_000
 
 
 class Problem(NamedTuple):
@@ -120,19 +120,12 @@ def most_users(rng: np.random.Generator) -> Problem:
 def layered_threads(rng: np.random.Generator) -> Problem:
     users, think = int(rng.integers(20, 100)), rng.uniform(3, 8)
     model = qsim.multiserver(servers=1, population=users, service=1, think=think)
-    layered = qsim.Layered(
-        processors={"host": qsim.Processor("inf")},
-        tasks={
-            "Users": qsim.Task(
-                "host",
-                {"user": qsim.Entry([qsim.Activity(calls={"serve": 1}, deterministic=True)])},
-                threads=users,
-                kind="reference",
-                think=think,
-            ),
-            "Server": qsim.Task("host", {"serve": qsim.Entry([qsim.Activity(1)])}),
-        },
-    )
+    user = qsim.Entry(qsim.Activity(calls={"serve": 1}, deterministic=True))
+    tasks = {
+        "Users": qsim.Task("host", {"user": user}, "ref", threads=users, think=think),
+        "Server": qsim.Task("host", {"serve": qsim.Entry(1.0)}),
+    }
+    layered = qsim.Layered(processors={"host": qsim.Processor("inf")}, tasks=tasks)
     truth = _exactly(model, "stations.server.servers", "class1", "response")
     return Problem(layered, "tasks.Server.threads", range(1, 33), "Users.response", truth, rng.uniform(1.1, 2.5))
 
@@ -158,7 +151,9 @@ KINDS = (
 def verdict(problem: Problem, found: validation.Sizing) -> str:
     if found.outcome == "too close":
         return "too close" if problem.answer in (*found.undecided, found.value) else "wrong"
-    return "right" if found.trusted and found.value == problem.answer else "wrong"
+    if not found.trusted:
+        return found.outcome
+    return "right" if found.value == problem.answer else "wrong"
 
 
 def _tried(jobs: Sequence[tuple[int, int]]) -> list[tuple[str, list[str], list[int], int]]:
@@ -190,9 +185,9 @@ def main(first_seed: int) -> None:
     for kind, own in [*sorted(searches.items()), ("all", list(itertools.chain(*searches.values())))]:
         said, spent, baseline = zip(*own, strict=True)
         shares = np.divide(spent, baseline)
-        counts = [said.count(word) for word in ("right", "too close", "wrong")]
+        counts = [said.count(word) for word in ("right", "too close", "unfinished", "wrong")]
         rows.append([kind, *counts, sum(spent) / sum(baseline), np.median(shares), shares.max()])
-    print(aligned(["kind", "right", "too_close", "wrong", "share_of_events", "median", "worst"], rows, 3))
+    print(aligned(["kind", "right", "too_close", "unfinished", "wrong", "share_of_events", "median", "worst"], rows, 3))
 
 
 if __name__ == "__main__":

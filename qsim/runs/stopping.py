@@ -112,9 +112,7 @@ class Run:
         count: float = self._wanted
         while self.slices.extend(math.ceil(count), self._tick):
             outcome = self._look()
-            budget = self.options.max_events
-            optional = optional_growth(self.analyst, outcome.analysis, self._precision, outcome.events, budget)
-            growth = max(self._growth(outcome), optional)
+            growth = max(self._growth(outcome), self._optional_growth(outcome))
             if growth <= 1 or self._failure(outcome, GROWN_MIDWAY):
                 return outcome
             self._review_weights(outcome)
@@ -144,6 +142,9 @@ class Run:
 
     def _growth(self, outcome: Outcome) -> float:
         return needed_growth(outcome.analysis, self._precision, settled=outcome.settled, weighing=self._weighing)
+
+    def _optional_growth(self, outcome: Outcome) -> float:
+        return optional_growth(self.analyst, outcome.analysis, self._precision, outcome.events, self.options.max_events)
 
     def _for_time(self) -> Outcome:
         """Measure exactly the time asked for. An automatic warm-up runs on top of it, and may be as long again."""

@@ -1,5 +1,6 @@
 """From the values that a search tried, to its answer in words."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -77,6 +78,8 @@ class Evidence:
             return "has no steady state"
         missed = trial.finding.verdicts.index(Verdict.MISSED)
         row = trial.rows[missed]
+        if math.isinf(row.half_width):
+            return f"is all but overloaded, and missed {self._targets[missed]} in each of several runs"
         return f"gives {self._targets[missed].name} = {rounded(row.mean, row.half_width)}"
 
     def _why_none(self) -> str:

@@ -18,7 +18,7 @@ from qsim.results.result import SIMULATION, Result
 from qsim.results.rows import Row
 from qsim.runs.options import Options
 from qsim.runs.stopping import Progress
-from qsim.runs.thresholds import Threshold, portions, simulate_until_clear
+from qsim.runs.thresholds import Cleared, Threshold, portions, simulate_until_clear
 from qsim.stopped import FAILURES, Stopped
 from validation.methods import Method, solved
 from validation.sizing.estimates import rough_value
@@ -82,7 +82,7 @@ class Judge:
 
     def decide(self, place: int, progress: Progress | None) -> Finding:
         with quietly():
-            result = self._result(place, progress)
+            result, missed = self._result(place, progress)
         if result.stopped == Stopped.INTERRUPTED:
             raise KeyboardInterrupt
         known = {row.key: row for row in result.rows}
@@ -90,7 +90,7 @@ class Judge:
             rows = [Row(*each.key, math.nan) for each in self._targets]
         else:
             rows = [self._row(each, known, result) for each in self._targets]
-        self.trials[place] = Trial(result, rows, self._finding(result, rows))
+        self.trials[place] = Trial(result, rows, self._finding(result, rows, missed))
         return self.trials[place].finding
 
     def _row(self, target: Target, known: dict[tuple[str, str, str, str], Row], result: Result) -> Row:
@@ -98,23 +98,23 @@ class Judge:
             raise InputError(f"{result.method} does not give {target.name} for this model; use the method auto")
         return known[target.key]
 
-    def _result(self, place: int, progress: Progress | None) -> Result:
+    def _result(self, place: int, progress: Progress | None) -> Cleared:
         model, tails = self._model_at(place), self._extras.tails
         if self._method not in (AUTO, SIMULATION):
-            return solved(self._name, self._method, model, tails, [each.key for each in self._targets])
+            return Cleared(solved(self._name, self._method, model, tails, [each.key for each in self._targets]))
         if unstable := overloaded(model):
-            return unstable
+            return Cleared(unstable)
         if self._method == AUTO:
             exact = self._solved(place)
             exact = exact if exact and exact.exact else exact_if_any(model, quick=True, tails=tails)
             if exact and exact.trusted and {each.key for each in self._targets} <= {row.key for row in exact.rows}:
-                return exact
+                return Cleared(exact)
         budget = max((self._options.max_events - self.events) // BUDGET_PARTS, 1)
         options = dataclasses.replace(self._options, max_events=budget)
         thresholds = [Threshold(each.key, each.at_most, each.bound) for each in self._targets]
         return simulate_until_clear(model, self._extras, thresholds, next(self._risks), options, progress)
 
-    def _finding(self, result: Result, rows: Sequence[Row]) -> Finding:
+    def _finding(self, result: Result, rows: Sequence[Row], missed: int | None) -> Finding:
         if result.stopped in FAILURES:
             return Finding([Verdict.MISSED] * len(rows), [HOPELESS] * len(rows))
         if not result.trusted:  # the intervals of a run that was cut short decide nothing
@@ -125,4 +125,6 @@ class Judge:
             low, high = sorted(target.excess(row.mean + side * width) for side in (-1, 1))
             verdicts.append(target.verdict(row.mean, width))
             excess.append(UNKNOWN if math.isnan(row.mean) else (low, high))
+        if missed is not None:
+            verdicts[missed], excess[missed] = Verdict.MISSED, (max(excess[missed][0], 0.0), excess[missed][1])
         return Finding(verdicts, excess)
