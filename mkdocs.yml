@@ -54,6 +54,7 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - Guides:
+      - guides/capacity.md
       - guides/simulating.md
       - guides/comparing.md
       - guides/bottlenecks.md
@@ -64,6 +65,7 @@ nav:
   - Reference:
       - reference/models.md
       - reference/layered.md
+      - reference/load-tests.md
       - reference/results.md
       - reference/solvers.md
       - reference/multiserver.md

@@ -24,6 +24,8 @@ ROWS = {
     "STATIONS": "stations",
     "CLASSES": "classes",
     "REGIONS": "regions",
+    "VISITS": "mean `visits`",
+    "MOVES": "moves between",
     "TASKS": "tasks with their replicas",
     "ENTRIES": "entries and activities",
     "LINKS": "calls between replicas",

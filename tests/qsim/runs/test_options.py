@@ -15,14 +15,15 @@ from tests.support.paths import EXAMPLES
 MODEL = qsim.multiserver(servers=2, population=4, service=1, think=2)
 SWEEP = EXAMPLES / "sockshop.lqn", {"N1": 3, "N2": 2}
 SIMULATE = {name: each for name, each in inspect.signature(qsim.simulate).parameters.items() if name != "model"}
-MORE_RESULTS = {"percentiles", "extras"}
+MORE_RESULTS = {"percentiles", "within", "extras"}
 # Each function, its other arguments, and the options that it does not share with `simulate`.
 CALLERS = {
     "sweep": (qsim.sweep, SWEEP, {}, set()),
     "compare": (validation.compare, (MODEL,), {}, set()),
-    "difference": (qsim.difference, (MODEL, MODEL), {}, {"jobs", "controls", *MORE_RESULTS}),
+    "difference": (qsim.difference, (MODEL, MODEL), {}, {"jobs", "controls", "extras"}),
+    "vary": (validation.vary, (MODEL, {"stations.server.servers": [1]}), {}, {"jobs", "extras"}),
     "bottleneck": (validation.bottleneck, (MODEL,), {"method": "simulation"}, {"jobs", "controls", *MORE_RESULTS}),
-    "coverage": (validation.coverage, (MODEL,), {}, {"jobs", *MORE_RESULTS}),  # its jobs are runs at a time
+    "coverage": (validation.coverage, (MODEL,), {}, {"jobs", "extras"}),  # its jobs are runs at a time
 }
 UNUSUAL = {
     "precision": 0.5,
@@ -37,6 +38,7 @@ UNUSUAL = {
     "jobs": 2,
     "controls": False,
     "percentiles": [50.0],
+    "within": [2.0],
     "extras": ["variance"],
 }
 

@@ -50,9 +50,10 @@ QUEUE = qsim.Network({"cpu": qsim.Station()}, {"jobs": qsim.JobClass(arrival_rat
 
 
 def test_percentiles_are_judged_by_a_long_run_that_agrees_with_theory(tmp_path):
-    """The response of M/M/1 is exponential, with the rate 1 − 0.5."""
+    """The response of M/M/1 is exponential, with the rate 1 − 0.5. With priorities, no solver knows that."""
+    model = qsim.edit(QUEUE, {"stations.cpu.discipline": "priority", "stations.cpu.capacity": 200})
     found = validation.coverage(
-        QUEUE, runs=60, time=20_000, percentiles=[90], metrics=["cpu.all.response_p90"], seed=1, jobs=1
+        model, runs=60, time=20_000, percentiles=[90], metrics=["cpu.all.response_p90"], seed=1, jobs=1
     )
     [row], truth = found.rows, found.truth.get("cpu", "response_p90")
     assert not found.truth.exact and abs(truth.mean - math.log(10) / 0.5) < 2 * truth.half_width < row.half_width / 2

@@ -18,4 +18,4 @@ def test_a_lesson_explains_and_draws(cli, tmp_path, monkeypatch, name):
 def test_the_notebook_runs_and_shows_tables_and_pictures():
     notebook = nbclient.execute(nbformat.read(EXAMPLES / "tour.ipynb", 4), timeout=300)
     kinds = [kind for cell in notebook.cells for output in cell.get("outputs", []) for kind in output.get("data", {})]
-    assert (kinds.count("text/html"), kinds.count("image/png")) == (4, 2)
+    assert (kinds.count("text/html"), kinds.count("image/png")) == (5, 3)
