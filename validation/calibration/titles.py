@@ -56,6 +56,7 @@ ARRIVALS = _words("arrival arrivals offered lambda λ injection")
 REQUESTS = _words("req reqs request requests hits transactions trans tx txn ops queries pages jobs completions calls")
 RESPONSES = _words("response resp rt responsetime")
 EXTREMES = _words("min minimum max maximum peak std stdev stddev sd dev deviation variance")
+POOLS = _words("threads thread workers pool")
 SERVERS = _words("servers cores cpus vcpus processors")
 BUSY = _words("util utils utilization utilisation utilized utilised busy usage used use u rho saturation")
 PERCENT = _words("% pct percent percentage")
@@ -90,6 +91,8 @@ def _time(text: str, words: list[str]) -> Title | None:
     if (match or "median" in words) and not core & (BUSY | RESOURCES | NOT_WORK):
         return Title(Role.PERCENTILE, match[1] or match[2] if match else "50", unit)
     # "Min" is more often the least than a minute.
+    if core & POOLS and "min" not in words:
+        return None
     if core & EXTREMES or ("min" in words and not re.search(r"(/|per[ _])\s*min|[(\[]min[)\]]", text)):
         return Title(Role.UNUSED)
     if core & RESPONSES or core == {"r"} or ("latency" in core and not core & RESOURCES):
@@ -113,7 +116,7 @@ def _load(text: str, words: list[str]) -> Title | None:
         return Title(Role.THROUGHPUT, seconds=per, is_weak=True)
     if core and core <= USERS | ABOUT_USERS:
         return Title(Role.USERS, is_weak=not core & (USERS - {"connections", "sessions"}))
-    if core & {"threads", "thread", "workers", "pool"} and not core & (BUSY | PERCENT | RESOURCES):
+    if core & POOLS and not core & (BUSY | PERCENT | RESOURCES):
         return Title(Role.THREADS, is_weak=core <= {"threads", "active"})  # JMeter's word for its users
     return None
 

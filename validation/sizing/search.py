@@ -95,12 +95,16 @@ def _may_hold_an_answer(found: Findings, low: int, high: int) -> bool:
     """A target that is missed at both ends is missed between them, unless it is at its best thereabouts."""
     ends = zip(found[low].verdicts, found[high].verdicts, strict=True)
     missed = [target for target, both in enumerate(ends) if set(both) == {Verdict.MISSED}]
-    return all(_is_dip(found, low, target) or _is_dip(found, high, target) for target in missed)
+    return all(_is_dip(found, low, high, target) for target in missed)
 
 
-def _is_dip(found: Findings, place: int, target: int) -> bool:
-    """Whether it is clearly better than some value on each side, and clearly worse than none."""
-    low, high = found[place].excess[target]
-    worse = [other for other, each in found.items() if each.excess[target][0] > high + ROUNDING]
-    is_best = all(each.excess[target][1] + ROUNDING >= low for each in found.values())
-    return is_best and bool(worse) and min(worse) < place < max(worse)
+def _is_dip(found: Findings, low: int, high: int, target: int) -> bool:
+    """Whether one of two neighbours is the best so far, with clearly worse values on each side; or both alone are."""
+    least = min(each.excess[target][1] for each in found.values())
+    best = {place for place, each in found.items() if each.excess[target][0] <= least + ROUNDING}
+    for place in best & {low, high}:
+        top = found[place].excess[target][1]
+        worse = [other for other, each in found.items() if each.excess[target][0] > top + ROUNDING]
+        if worse and min(worse) < place < max(worse):
+            return True
+    return best == {low, high}

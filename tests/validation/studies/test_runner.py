@@ -1,7 +1,10 @@
+import math
+
 import pandas as pd
 import pytest
 
 import analytic
+import qsim
 import validation
 from tests.support.studies import CASES, SWEEP, draw_no_figures, run_study
 from validation.studies import work
@@ -57,3 +60,16 @@ def test_short_references_are_shown_and_a_larger_budget_mends_them(cli, tmp_path
     assert "References that fell short" in (tmp_path / "report.html").read_text()
     draw_no_figures(monkeypatch)
     assert "0 short" in cli(*words).stdout
+
+
+def test_percentiles_are_studied_against_exact_or_simulated_references(tmp_path, monkeypatch):
+    """The response of M/M/1 is exponential, with or without a priority that all jobs share."""
+    draw_no_figures(monkeypatch)
+    jobs = qsim.JobClass(arrival_rate=0.5, service={"cpu": 1})
+    models = [qsim.Network({"cpu": qsim.Station(capacity=size)}, {"jobs": jobs}) for size in (None, 300)]
+    metrics = ["jobs.response_p90.0", "jobs.response_within_2"]
+    cases = run_study(models, tmp_path, methods=["exact", "mva"], metrics=metrics, precision=0.03).cases
+    assert cases.source.tolist() == ["exact", "exact", "simulation", "simulation"]
+    truth = [2 * math.log(10), 1 - math.exp(-1)] * 2
+    assert ((cases.reference - truth).abs() <= 2 * cases.half_width + 1e-9).all() and (cases.half_width < 0.15).all()
+    assert cases.exact[:2].tolist() == pytest.approx(truth[:2]) and "no percentiles" in cases.mva_error[0]

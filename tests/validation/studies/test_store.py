@@ -6,8 +6,8 @@ import pytest
 import qsim
 import validation
 from tests.support.paths import EXAMPLES
-from tests.support.studies import CASES, draw_no_figures, run_study
-from validation.studies import store
+from tests.support.studies import CASES, SWEEP, draw_no_figures, run_study
+from validation.studies import store, work
 
 
 def test_a_study_on_a_full_disk_keeps_its_cases(cli, tmp_path, full_disk, monkeypatch):
@@ -51,3 +51,37 @@ def test_a_users_own_files_are_not_overwritten(tmp_path):
     (tmp_path / "cases.csv").write_text(CASES.read_text())
     with pytest.raises(qsim.InputError, match="would overwrite"):
         run_study(tmp_path / "cases.csv", tmp_path)
+
+
+def sweep_file(folder, servers, draws):
+    text = SWEEP.read_text().replace("../", f"{EXAMPLES.as_posix()}/").replace("0.03", "0.2")
+    text = text.replace("{ from = 3, to = 5 }", str(servers)).replace("draws = 2", f"draws = {draws}")
+    (path := folder / "sweep.toml").write_text(text)
+    return path
+
+
+def test_added_points_are_run_alone_and_give_what_a_fresh_study_would(tmp_path, monkeypatch):
+    draw_no_figures(monkeypatch)
+    before = run_study(sweep_file(tmp_path, [5, 7], 1), tmp_path / "grown", methods=["ab"])
+    longer = sweep_file(tmp_path, [7, 6, 5], 2)
+    fresh = run_study(longer, tmp_path / "fresh", methods=["ab"])
+    ran, reference = [], work.reference
+    monkeypatch.setattr(work, "reference", lambda model, *more: ran.append(model) or reference(model, *more))
+    grown = run_study(longer, tmp_path / "grown", methods=["ab"])
+    assert len(ran) == len(fresh.cases) - len(before.cases) == 4
+    assert grown.cases.equals(fresh.cases) and grown.facts == fresh.facts
+    for name in ("references.csv", *(f"worst/{each.name}" for each in (tmp_path / "grown/worst").iterdir())):
+        assert (tmp_path / "grown" / name).read_text() == (tmp_path / "fresh" / name).read_text()
+
+    with pytest.raises(qsim.InputError, match=r"lacks 2 of them, such as case 3 \(stations.app.servers = 6"):
+        run_study(sweep_file(tmp_path, [5, 7, 8], 2), tmp_path / "grown")
+    assert validation.load_study(tmp_path / "grown").cases.equals(fresh.cases)
+
+
+def test_a_case_that_stands_twice_keeps_both_its_places(tmp_path, monkeypatch):
+    draw_no_figures(monkeypatch)
+    one, other = (qsim.multiserver(servers=1, population=size, service=1, think=1) for size in (1, 2))
+    run_study([one, one], tmp_path, methods=[])
+    assert run_study([other, one, one, one], tmp_path, methods=[]).cases.reference.tolist() == pytest.approx(
+        [0.5, 0, 0, 0]
+    )
