@@ -236,7 +236,7 @@ class Result(Report):
         return overview(self.rows, self.model, named_keys([row.key for row in self.rows], stop_on or ()))
 
     def _footer(self, whole: str) -> str:
-        found = saturation.bottlenecks(self.model, saturation.loads(self.model, self.rows))
+        found = saturation.bottlenecks(self.model, saturation.pressures(self.model, self.rows))
         # In a deadlock, what is held for ever is busy, but no bottleneck.
         named = [saturation.verdict(found)] if found and self.stopped != Stopped.DEADLOCK else []
         return "\n".join([*named, super()._footer(whole)])

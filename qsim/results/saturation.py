@@ -1,7 +1,7 @@
 """How busy each resource is in a result, and which of them is the bottleneck."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, assert_never
 
 from qsim.model.graphs import reachable
@@ -15,6 +15,7 @@ from qsim.results.rows import Row
 NEARLY_AS_BUSY = 0.9
 ROUNDING = 1e-9
 MOST_TIES = 3
+WIDEST_TIE = 0.05
 
 Part = tuple[str, str]  # a kind and a name
 
@@ -40,6 +41,21 @@ def loads(model: Model, rows: Iterable[Row]) -> dict[Part, Load]:
         if row and size < math.inf and not math.isnan(row.mean):
             load = Load(kind, name, size, row.mean / size, row.half_width / size, not wait or wait.mean > 0)
             found[kind, name] = max(found.get((kind, name), load), load, key=lambda each: each.saturation)
+    return found
+
+
+def pressures(model: Model, rows: Sequence[Row]) -> dict[Part, Load]:
+    """As `loads`, but a station whose `rates` rise with its queue counts by the share of its top speed that is used."""
+    found, known = loads(model, rows), {row.key: row.mean for row in rows}
+    if not isinstance(model, Network):
+        return found
+    for name, station in model.stations.items():
+        if station.rates and station.rates[-1] > station.rates[0] and (load := found.get(("station", name))):
+            work = sum(
+                known.get(("station", name, each, "throughput"), 0.0) * model.classes[each].service[name].mean
+                for each in model.visitors[name]
+            )
+            found["station", name] = load._replace(saturation=work / (station.servers * max(station.rates)))
     return found
 
 
@@ -84,7 +100,7 @@ def bottlenecks(model: Model, found: Mapping[Part, Load]) -> list[Load]:
 
 
 def _is_tied(one: Load, other: Load) -> bool:
-    margin = one.half_width + other.half_width
+    margin = min(one.half_width + other.half_width, WIDEST_TIE)
     return abs(one.saturation - other.saturation) <= (ROUNDING if math.isnan(margin) else margin + ROUNDING)
 
 

@@ -94,8 +94,6 @@ def _demands(found: Measurements, note: Note) -> dict[str, Demand]:
     demands = {name: estimate(found, name, note) for name in found.resources}
     if not any(each.mean for each in demands.values()):
         raise InputError("shows no resource at work; add the utilization of one that is")
-    for name in (name for name, each in demands.items() if not each.mean):
-        note(f"{quote(name)} was never busy under load, so the model leaves it out")
     return {name: each for name, each in demands.items() if each.mean}
 
 

@@ -66,6 +66,8 @@ class Calibration(Report):
             parts.append(f"think time {self.think:.4g}" + (", by Little's law" if found.think is None else ""))
         if self.latency:
             parts.append(f"latency outside the resources {self.latency:.3g}")
+        if found.threads is not None:
+            parts.append(f"a pool of {found.threads[found.heaviest]:g} threads")
         lines = ["; ".join(parts), f"bottleneck: {first.name}, at a throughput of {first.most_throughput:.4g}"]
         if not found.percentiles:
             lines.append("times are taken to be exponential; a column such as p95 would check that")

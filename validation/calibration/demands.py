@@ -16,8 +16,12 @@ SIGNIFICANCE = 0.01  # of a trend
 NOTABLE_CHANGE = 0.1  # from the lightest load to the heaviest
 PLAIN_CHANGE = 0.25  # with too few rows for a test, this is more than noise
 STRAY, STRAY_SPREADS = 0.25, 6  # a row further off the others than this share, and so many times their spread
-FEWEST_FOR_TREND, FEWEST_FOR_STRAY = 4, 5
-MOST_BACKGROUND = 0.3
+FEWEST_FOR_TREND, FEWEST_FOR_STRAY = 3, 5
+MOST_BACKGROUND = 0.6
+WIDE_RANGE, FLAT = (
+    2,
+    1.1,
+)  # if the throughput grows by the first factor, a utilization must grow by more than the second
 
 
 class Demand(NamedTuple):
@@ -56,7 +60,8 @@ def estimate(found: Measurements, name: str, note: Note) -> Demand:
     every = _Rows(np.arange(len(found.load)), found.throughput / resource.servers, resource.saturation)
     every = every.only(~np.isnan(every.saturation))
     rows = every.only(every.rate > 0)
-    if not rows.saturation.any():
+    if not rows.saturation.any() or _is_flat(rows):
+        note(f"{quote(name)} does not grow busier with the throughput, so the model leaves it out")
         return Demand(0.0, math.nan)
     if (stray := _strays(rows, resource.resolution)).any():
         note(
@@ -66,6 +71,12 @@ def estimate(found: Measurements, name: str, note: Note) -> Demand:
     rows = rows.only(np.lexsort((found.load[rows.numbers], rows.rate)))
     idle = every.only(every.rate == 0)
     return _changing(found, name, rows, idle, note) or _steady(rows, resource.resolution)
+
+
+def _is_flat(rows: _Rows) -> bool:
+    """Such as a share of good requests, or of memory. One that is idle but for rounding does no harm."""
+    least, most = rows.saturation[[rows.rate.argmin(), rows.rate.argmax()]]
+    return bool(rows.rate.max() > WIDE_RANGE * rows.rate.min() and most < FLAT * least and least > 0.02)
 
 
 def _strays(rows: _Rows, resolution: float) -> np.ndarray:
@@ -116,7 +127,11 @@ def _changing(found: Measurements, name: str, rows: _Rows, idle: _Rows, note: No
         both = _Rows(*(np.concatenate(pair) for pair in zip(rows, idle, strict=True)))
         sloped = _fit(rows, rows.rate * load / load.max(), resolution)
         offset, with_idle = (_fit(each, np.ones(len(each.rate)), resolution) for each in (rows, both))
-        is_offset = with_idle.chance < SIGNIFICANCE and 0 < with_idle.extra < MOST_BACKGROUND and with_idle.demand > 0
+        is_offset = (
+            (with_idle.chance < 2 * SIGNIFICANCE or size > PLAIN_CHANGE)
+            and 0 < with_idle.extra < MOST_BACKGROUND
+            and with_idle.demand > 0
+        )
         is_notable = with_idle.extra / rows.saturation.mean() > NOTABLE_CHANGE / 4
         if is_offset and is_notable and (offset.residual <= sloped.residual or idle.saturation.any()):
             note(

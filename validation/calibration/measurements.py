@@ -13,6 +13,7 @@ from validation.calibration.resources import Note, Resource, carried_down, read_
 from validation.calibration.titles import Role
 
 IMPOSSIBLE = 3  # a time this many times its whole cycle is no noise, but in another unit
+SUSPECT, MILLISECONDS = 200, 800  # a response, as a multiple of its work
 MOST_LISTED = 6
 
 
@@ -53,6 +54,8 @@ def read_measurements(
     if users and rate and not done:  # in a closed test, a rate is an outcome
         done, rate = rate, None
     load = users or rate or done
+    if pool and users and threads is None and np.array_equal(pool.values, users.values):  # the generator's own
+        columns, pool = columns._replace(unused=[*columns.unused, pool.heading]), None
     if load is None:
         raise InputError('has no load; add a column "users" or "arrival rate"')
     if unused := [*columns.unused, *([rate.heading] if users and rate else [])]:
@@ -74,7 +77,10 @@ def read_measurements(
     )
     if users:
         checks.number(float(found.load.max()), users.heading, most=limits.POPULATION)
-        found = _in_seconds(found, columns, think is None, note) if done else _by_littles_law(found, note)
+        found = _in_seconds(found, columns, think is None, note) if done else found
+    found = _beside_the_work(found, columns, note)
+    if users and not done:
+        found = _by_littles_law(found, note)
     if not (found.load * found.throughput).any():
         raise InputError("has no row with any load and throughput; add one")
     return _with_percentiles_like_the_mean(found, columns)
@@ -125,9 +131,36 @@ def _may_be_milliseconds(found: Measurements, role: Role, share: float) -> bool:
     """Or else the throughput is counted over more than a second."""
     if role is Role.THINK:
         return 100 < share < 1200
+    return not _stretch(found) < 500
+
+
+def _stretch(found: Measurements) -> float:
+    """How many times its work at the resources a response usually is; NaN if no row tells."""
     busy = np.nansum([each.saturation * each.servers for each in found.resources.values()], axis=0)
-    rows = (found.response > 0) & (busy > 0)
-    return not rows.any() or bool(np.median((found.response * found.throughput / 1000)[rows] / busy[rows]) > 0.5)
+    rows = (found.response > 0) & (busy > 0) & (found.throughput > 0)
+    return float(np.median((found.response * found.throughput)[rows] / busy[rows])) if rows.any() else np.nan
+
+
+def _beside_the_work(found: Measurements, columns: Columns, note: Note) -> Measurements:
+    """A response with no unit that is about a thousand times its work is in milliseconds."""
+    column, stretch = columns.one(Role.RESPONSE), _stretch(found)
+    if column is None or column.title.seconds or found.response is not column.values or not stretch > SUSPECT:
+        return found
+    if found.is_closed and not columns.one(Role.THROUGHPUT) and not columns.one(Role.ARRIVAL_RATE):
+        return found
+    if found.think is not None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gaps = [
+                np.abs(found.throughput * (found.response / unit + found.think) / found.load - 1) for unit in (1, 1000)
+            ]
+        if np.nanmedian(gaps[0]) <= np.nanmedian(gaps[1]):  # Little's law vouches for it
+            return found
+    said = f"in seconds, {quote(column.heading)} would be {stretch:,.0f} times the work that the resources do"
+    if stretch < MILLISECONDS:
+        note(f'{said}; if it is in milliseconds, add "(ms)" to its title')
+        return found
+    note(f'{said}, so it was read as milliseconds; if that is wrong, add "(s)" to its title')
+    return replace(found, response=found.response / 1000)
 
 
 def _with_percentiles_like_the_mean(found: Measurements, columns: Columns) -> Measurements:

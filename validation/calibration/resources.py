@@ -1,5 +1,6 @@
 """Each resource's servers, and the share of them that was busy."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from qsim.errors import InputError, quote, unknown, within
 from qsim.model import checks
 from qsim.numerics import Floats
 from validation.calibration.columns import Column, Columns
-from validation.calibration.titles import Role, Scale, resource_name
+from validation.calibration.titles import CPU_MODES, Role, Scale, resource_name
 
 FULL = 1.1  # a measured share may pass 1 by its noise
 FEW_PERCENT = 10  # no load test stays under this, so smaller numbers are not percentages
@@ -25,10 +26,10 @@ class Resource(NamedTuple):
 
 
 def read_resources(columns: Columns, given: Mapping[str, int], note: Note) -> dict[str, Resource]:
-    busy = {each.title.name or UNNAMED: each for each in columns.every(Role.UTILIZATION)}
+    busy = _with_modes_summed({each.title.name or UNNAMED: each for each in columns.every(Role.UTILIZATION)}, note)
     if not busy:
         raise InputError('has no utilization; add a column for each resource, with a title such as "cpu %"')
-    servers = _servers(columns, list(busy), given, note)
+    servers = _servers(columns, busy, given, note)
     bare = {name: each for name, each in busy.items() if not each.title.scale}
     usual = _scale_of_bare(bare, servers, columns.lines, note)
     return {
@@ -37,18 +38,42 @@ def read_resources(columns: Columns, given: Mapping[str, int], note: Note) -> di
     }
 
 
-def _servers(columns: Columns, names: list[str], given: Mapping[str, int], note: Note) -> dict[str, Floats]:
-    found = {name: np.ones(len(columns.lines)) for name in names}
+def _with_modes_summed(busy: Mapping[str, Column], note: Note) -> dict[str, Column]:
+    """A CPU's user and system times are parts of one utilization."""
+    groups: dict[str, list[str]] = defaultdict(list)
+    for name in busy:
+        groups["_".join(word for word in name.split("_") if word not in CPU_MODES) or "cpu"].append(name)
+    summed = {}
+    for whole, names in groups.items():
+        parts = " and ".join(quote(busy[name].heading) for name in names if name != whole)
+        if len(names) == 1:
+            summed[names[0]] = busy[names[0]]
+        elif whole in names:
+            note(f"{parts} seem to be part of {quote(busy[whole].heading)}, and were not used")
+            summed[whole] = busy[whole]
+        else:
+            note(f"{parts} were added up, as one resource")
+            summed[whole] = busy[names[0]]._replace(values=np.sum([busy[name].values for name in names], axis=0))
+    return summed
+
+
+def _servers(columns: Columns, busy: Mapping[str, Column], given: Mapping[str, int], note: Note) -> dict[str, Floats]:
+    names, rows = list(busy), len(columns.lines)
+    with within("servers"):
+        told = {
+            _owner(resource_name(key), names): np.full(rows, float(checks.whole(count, key)))
+            for key, count in checks.table(given).items()
+        }
+    counted: dict[str, Column] = {}
     for column in columns.every(Role.SERVERS):
         with within(column.heading):
             name = _owner(column.title.name, names)
+            if name not in told and (other := counted.setdefault(name, column)) is not column:
+                raise InputError(f"and {quote(other.heading)} both count servers; give --servers {name}=N for them all")
         if not column.title.name and len(names) > 1:
             note(f"the column {quote(column.heading)} was taken to count the servers of {quote(name)} alone")
-        found[name] = carried_down(column, columns.lines, is_whole=True)
-    for key, count in checks.table(given, "servers").items():
-        with within("servers"):
-            found[_owner(resource_name(key), names)] = np.full(len(columns.lines), float(checks.whole(count, key)))
-    return found
+    in_titles = {name: np.full(rows, float(each.title.servers or 1)) for name, each in busy.items()}
+    return in_titles | {name: carried_down(each, columns.lines, is_whole=True) for name, each in counted.items()} | told
 
 
 def _owner(name: str, names: list[str]) -> str:

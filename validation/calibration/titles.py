@@ -34,6 +34,7 @@ class Title(NamedTuple):
     seconds: float | None = None  # the unit of a time, or what a rate is counted over
     scale: Scale | None = None
     is_weak: bool = False  # whether the column gives way to another that has its role
+    servers: int | None = None  # as in "db (8 cores) %"
 
 
 def _words(text: str) -> frozenset[str]:
@@ -57,18 +58,22 @@ REQUESTS = _words("req reqs request requests hits transactions trans tx txn ops 
 RESPONSES = _words("response resp rt responsetime")
 EXTREMES = _words("min minimum max maximum peak std stdev stddev sd dev deviation variance")
 POOLS = _words("threads thread workers pool")
-SERVERS = _words("servers cores cpus vcpus processors")
+WHOLE_POOL = _words("size max maximum limit app web server http request worker")  # any other is a pool for some part
+CPU_MODES = _words("user usr us sys sy system kernel privileged nice irq softirq")
+SERVERS = _words("servers cores cpus vcpus processors pods replicas instances nodes")
 BUSY = _words("util utils utilization utilisation utilized utilised busy usage used use u rho saturation")
 PERCENT = _words("% pct percent percentage")
 RESOURCES = _words("cpu disk gpu ssd nic")
 # Their levels say nothing of work that is done for each request.
 NOT_WORK = _words(
     "error errors err fail failed failure failures success successes ok timeout timeouts memory mem ram heap swap "
-    "space hit miss idle free iowait queue length bytes kb mb gb kib mib kbps mbps iops received sent samples"
+    "space hit miss idle free iowait queue length bytes kb mb gb kib mib kbps mbps iops received sent samples "
+    "pass passed availability uptime apdex sla slo loss lost dropped loadavg"
 )
 LABELS = _words("run test id name label note notes comment comments date time timestamp step stage scenario duration")
 
 _WORD = re.compile(r"%|[^\W_]+")
+_SERVER_COUNT = re.compile(r"(?<![^\W_])([1-9]\d{0,5}) ?-?(?:core|v?cpu|server|pod|node)s?(?![^\W_])")
 _PERCENTILE = re.compile(
     r"(?<![a-z\d])(?:(?:p|pct|percentile)[ _(]?(\d\d(?:\.\d+)?)|(\d\d(?:\.\d+)?) ?(?:th|% ?(?:ile|line|$)|percentile))"
 )
@@ -79,6 +84,9 @@ def read_title(title: str) -> Title:
     words = _WORD.findall(text)
     if not words:
         return Title(Role.UNUSED if title.strip() not in ("", "#") else Role.LABEL)
+    if count := _SERVER_COUNT.search(text):
+        found = _resource(_WORD.findall(_SERVER_COUNT.sub(" ", text)))
+        return found._replace(role=Role.UTILIZATION, name=found.name or "cpu", servers=int(count[1]))
     return _time(text, words) or _load(text, words) or _resource(words)
 
 
@@ -93,12 +101,16 @@ def _time(text: str, words: list[str]) -> Title | None:
     # "Min" is more often the least than a minute.
     if core & POOLS and "min" not in words:
         return None
-    if core & EXTREMES or ("min" in words and not re.search(r"(/|per[ _])\s*min|[(\[]min[)\]]", text)):
+    if (
+        core & EXTREMES
+        or core == {"100", "%"}
+        or ("min" in words and not re.search(r"(/|per[ _])\s*min|[(\[]min[)\]]", text))
+    ):
         return Title(Role.UNUSED)
     if core & RESPONSES or core == {"r"} or ("latency" in core and not core & RESOURCES):
         is_part = bool(core - RESPONSES - REQUESTS - {"r", "time", "times"})
         return Title(Role.RESPONSE, seconds=unit, is_weak=is_part)
-    if core <= {"time", "elapsed"} and not {"avg", "average", "mean"}.isdisjoint(words):
+    if core - REQUESTS <= {"time", "elapsed", "duration", "http"} and not {"avg", "average", "mean"}.isdisjoint(words):
         return Title(Role.RESPONSE, seconds=unit, is_weak=True)
     return None
 
@@ -106,18 +118,20 @@ def _time(text: str, words: list[str]) -> Title | None:
 def _load(text: str, words: list[str]) -> Title | None:
     per = next((unit for word in words if (unit := RATES.get(word) or SECONDS.get(word))), None)
     core = set(words) - FILLERS - SECONDS.keys()
-    if core & NOT_WORK:
+    if core & NOT_WORK or (core == {"load"} and {"avg", "average"} & set(words)):
         return Title(Role.UNUSED)
-    if core & ARRIVALS or core - REQUESTS == {"rate"} or ("target" in core and per):
+    if core & ARRIVALS or core - REQUESTS == {"rate"} or (per and core & {"target", *USERS}):
         return Title(Role.ARRIVAL_RATE, seconds=per, is_weak=not core & ARRIVALS)
     if core & {"throughput", "tput", "goodput"} or core == {"x"}:
         return Title(Role.UNUSED) if core & RESOURCES else Title(Role.THROUGHPUT, seconds=per)
-    if core & RATES.keys() or (core and core <= REQUESTS | {"completed"} and per):
+    if core & RATES.keys() or (per and core and core <= REQUESTS | {"completed", "http", "cnt"}):
         return Title(Role.THROUGHPUT, seconds=per, is_weak=True)
     if core and core <= USERS | ABOUT_USERS:
         return Title(Role.USERS, is_weak=not core & (USERS - {"connections", "sessions"}))
     if core & POOLS and not core & (BUSY | PERCENT | RESOURCES):
-        return Title(Role.THREADS, is_weak=core <= {"threads", "active"})  # JMeter's word for its users
+        if core == {"threads", "active"}:  # JMeter's words for its users
+            return Title(Role.USERS, is_weak=True)
+        return Title(Role.THREADS, is_weak=core == {"threads"}) if core <= POOLS | WHOLE_POOL else Title(Role.UNUSED)
     return None
 
 

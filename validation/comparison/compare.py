@@ -180,6 +180,8 @@ def compare(
             warn(f"no analytic method is compared, since {reason}")
             break
         found = _Timed(*timing.timed(functools.partial(solved, name, method, model, NO_TAILS, waits)))
+        if callable(method) and not any(row.metric == "wait" for row in found.result.rows):
+            raise qsim.InputError(f"{name} gives no wait to compare; return one, or use qsim vary", "method")
         timed.setdefault(found.result.method if name == method else name, found)
     timing.load_simulator(model, engine)
     start = perf_counter()

@@ -102,7 +102,7 @@ class Curve(Report):
         if result.stopped in FAILURES or not result.rows:
             return [*[""] * len(self._main), str(result.stopped)]
         rows = {row.key: rounded(row.mean, row.half_width) for row in result.rows if row.key in self._main}
-        found = saturation.bottlenecks(result.model, saturation.loads(result.model, result.rows))
+        found = saturation.bottlenecks(result.model, saturation.pressures(result.model, result.rows))
         busiest = f"{found[0].name} {found[0].saturation:4.0%}" if found else ""
         return [*(rows.get(key, "") for key in self._main), busiest if result.trusted else str(result.stopped)]
 

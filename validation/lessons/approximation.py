@@ -37,9 +37,9 @@ def second_phase(customers: int, traffic: float) -> Sketch:
     half = np.abs(shares - 0.5).argmin()
     text = (
         "A server can reply early, and finish its work in a second phase. The work is the same, but the customer no "
-        f"longer waits for all of it: moving half cuts the response of {customers} customers from "
+        f"longer waits for all of it: moving half takes the response of {customers} customers from "
         f"{busy[0]:.2f} to {busy[half]:.2f}. "
-        "The gain has a limit, since the server is as busy as ever. Even a lone customer "
+        "The server is as busy as ever, so the nearer it is to saturation, the less is gained. Even a lone customer "
         "can come back and find its own "
         f"second phase still running. That is overtaking: AB ignores it, and says {responses[1, 'ab'][-1]:.2f} at the "
         f"end of the left curve, where the truth is {alone[-1]:.2f}."
@@ -69,7 +69,8 @@ def binomial(customers: int, servers: int, traffic: float) -> Sketch:
     present, true, guess = chances(traffic)
     text = (
         "AB and DB suppose that each customer is at the station independently of the others, which makes the number "
-        "there binomial. In light traffic that is nearly true. Once a queue forms, customers hold each other up: at "
+        "there binomial. In light traffic that is nearly true. Once a queue forms, customers hold each other up, "
+        "and the true distribution is the wider. At "
         f"traffic ratio {traffic:g} the true standard deviation is {_deviation(present, true):.2f}, and the "
         f"binomial's {_deviation(present, guess):.2f}. "
         "The missing tail is where the waiting happens. In heavy traffic the shape is still wrong, but no longer "
@@ -116,9 +117,9 @@ def approximations(few: int, many: int, servers: int) -> Sketch:
     }
     text = (
         "All three methods are right when nobody waits, and again when the servers are never idle. They fail in "
-        "between, near traffic ratio 1, where the wait is made by chance bunching. "
-        f"With {many} customers the worst errors "
-        f"are {worst['ab']} for AB, {worst['db']} for DB, and {worst['rf']} for RF. That is also where systems are "
-        "usually sized to run, so check such a case with qsim compare."
+        f"between, where the wait is made by chance bunching. With {many} customers the worst errors, by traffic "
+        f"ratio, are {worst['ab']} for AB, {worst['db']} for DB, and {worst['rf']} for RF. Once the customers far "
+        "outnumber the servers, that trouble lies near a traffic ratio of 1. That is also where systems are usually "
+        "sized to run, so check such a case with qsim compare."
     )
     return Sketch(text, [partial(panel, customers=each) for each in errors], (4.8, 3.4), layout={"sharey": True})

@@ -17,7 +17,7 @@ from validation.lessons.sketch import Sketch, check_crowd
 
 WAIT = ("station", "server", "all", "wait")
 SHORTEST_LABELLED = 1 / 64  # of the picture; a shorter service has no room for its customer's number
-LEAST_WAIT = 0.02  # of a service time
+LEAST_WAIT = 0.25  # of a service time
 
 
 def _model(customers: int, servers: int, think: float) -> qsim.Network:
@@ -28,7 +28,7 @@ def _model(customers: int, servers: int, think: float) -> qsim.Network:
 def _waiting_model(customers: int, servers: int, think: float) -> qsim.Network:
     model = _model(customers, servers, think)
     if analytic.solve(model).get("server", "wait").mean < LEAST_WAIT:
-        raise qsim.InputError("hardly anybody would wait, so there is nothing to see; add customers, or shorten think")
+        raise qsim.InputError("the queue would be too short to show it; add customers, or shorten think")
     return model
 
 
@@ -66,8 +66,8 @@ def timeline(customers: int, servers: int, think: float, time: float, seed: int)
     waits = [end - begin for begin, end, _, activity in stays if activity == "wait"]
     text = (
         f"{customers} customers share a station. Each thinks, queues if no server is free, is served, and "
-        f"thinks again. Of these {len(waits)} visits, {np.count_nonzero(waits)} had to wait. Waits come in "
-        "clusters, because one long service holds up everyone behind it. qsim.trace() "
+        f"thinks again. Of these {len(waits)} visits, {np.count_nonzero(waits)} had to wait. In a busy system "
+        "waits come in clusters, because one long service holds up everyone behind it. qsim.trace() "
         "gives the events behind the picture."
     )
     layout = {"height_ratios": [customers, servers]}

@@ -1,6 +1,5 @@
 """From the values that a search tried, to its answer in words."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -78,8 +77,8 @@ class Evidence:
             return "has no steady state"
         missed = trial.finding.verdicts.index(Verdict.MISSED)
         row = trial.rows[missed]
-        if math.isinf(row.half_width):
-            return f"is all but overloaded, and missed {self._targets[missed]} in each of several runs"
+        if trial.by_short_runs:
+            return f"settles too slowly for an interval, but missed {self._targets[missed]} in each of many runs"
         return f"gives {self._targets[missed].name} = {rounded(row.mean, row.half_width)}"
 
     def _why_none(self) -> str:

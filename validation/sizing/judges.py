@@ -36,6 +36,7 @@ class Trial(NamedTuple):
     result: Result
     rows: Sequence[Row]
     finding: Finding
+    by_short_runs: bool  # whether those decided it, and not its intervals
 
 
 class Judge:
@@ -90,7 +91,7 @@ class Judge:
             rows = [Row(*each.key, math.nan) for each in self._targets]
         else:
             rows = [self._row(each, known, result) for each in self._targets]
-        self.trials[place] = Trial(result, rows, self._finding(result, rows, missed))
+        self.trials[place] = Trial(result, rows, self._finding(result, rows, missed), missed is not None)
         return self.trials[place].finding
 
     def _row(self, target: Target, known: dict[tuple[str, str, str, str], Row], result: Result) -> Row:

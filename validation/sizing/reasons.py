@@ -22,7 +22,7 @@ def reason(result: Result, target: Target, sized: str) -> str:
         return result.warnings[-1]
     key = target.key
     parts = _parts_behind(result, key)
-    loads = {part: load for part, load in saturation.loads(result.model, result.rows).items() if part in parts}
+    loads = {part: load for part, load in saturation.pressures(result.model, result.rows).items() if part in parts}
     busiest = saturation.bottlenecks(result.model, loads)
     is_hopeless = _misses_without_waits(result, target)
     if busiest and not is_hopeless and (busiest[0].saturation >= BUSY or is_hopeless is False):

@@ -106,6 +106,8 @@ class Sizing(Report):
     def _remark(self, value: Any, trial: Trial) -> str:
         if value is self.value:
             return "the answer"
+        if trial.by_short_runs:
+            return "missed in many runs"
         return str(trial.finding.verdict if trial.result.trusted else trial.result.stopped)
 
     def _footer(self, whole: str) -> str:

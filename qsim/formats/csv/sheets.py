@@ -82,7 +82,9 @@ def parse_sheet(text: str, is_header: Callable[[list[str]], bool], expected: str
             raise InputError(f"has {len(cells)} cells, but the header has {len(header)}; {mend}", line=line)
         cells += [""] * (len(header) - len(cells))
     for line, cells in rows[-1:]:
-        if re.fullmatch(r"(?i)(grand )?(totals?|sum|mean|average):?", cells[0]):
+        if re.fullmatch(r"(?i)(grand )?(totals?|sum|mean|average):?", cells[0]) and not (
+            len(rows) > 1 and rows[0][1][0] == cells[0]
+        ):
             raise InputError(f"the row {quote(cells[0])} seems to sum up the others; delete or rename it", line=line)
     marks = {_decimal_mark(cell.rstrip(f"%{_SPACES}")) for _, cells in rows for cell in cells} - {None}
     return Sheet(header, rows, marks.pop() if len(marks) == 1 else None, separator)

@@ -29,6 +29,7 @@ def test_each_part_has_one_row():
     [
         (tiers(), "station disk"),  # although five times as many of web's servers are busy
         (tiers(web=2), "station web"),
+        (qsim.edit(tiers(), {"stations.app.rates": [0.1, 0.2, 0.4, 0.8, 1]}), "station disk"),  # app can go faster
         (tiers(pool=2), "region pool"),
         (tiers(pool=12), "station disk"),  # the pool is full because of it
         (qsim.load(EXAMPLES / "sockshop.lqn", {"N1": 10, "N2": 10}), "task Userlogin"),

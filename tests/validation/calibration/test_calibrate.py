@@ -76,10 +76,19 @@ SAVED = {
     "JMeter's threads": lambda rows: rows.rename(columns={"users": "Threads", "response": "Average"}),
     "no throughput": lambda rows: rows.drop(columns="throughput").assign(think=2),
     "other columns": lambda rows: rows.assign(**{"Error %": 0.1, "Memory %": 50, "run": "a", "Max (ms)": 9}),
+    "user and system": lambda rows: rows.assign(**{"cpu user": 0.6 * rows.cpu, "cpu sys": 0.4 * rows.cpu}).drop(
+        columns="cpu"
+    ),
+    "a share of something else": lambda rows: rows.assign(**{"Green %": 99.5}).rename(columns={"disk": "disk util"}),
+    "the generator's threads": lambda rows: rows.assign(threads=rows.users),
     "gaps": lambda rows: rows.assign(disk=rows.disk.where(rows.users != 20), think=[2] + [None] * 7),
     "an idle row": lambda rows: pd.concat([pd.DataFrame([dict.fromkeys(rows, 0) | {"response": None}]), rows]),
     "in no order": lambda rows: rows.sample(frac=1, random_state=1),
 }
+
+
+CLEAR = {"percent signs", "percent in titles", "milliseconds", "units in cells", "each minute", "JMeter's threads"}
+CLEAR |= {"gaps", "an idle row", "in no order"}
 
 
 @pytest.mark.parametrize("saved", SAVED)
@@ -88,8 +97,18 @@ def test_a_sheet_as_people_save_it_gives_the_same_model(saved):
     assert demands_of(found) == pytest.approx(DEMANDS)
     assert (found.think, found.latency) == pytest.approx((2, 0.1), rel=2e-3)
     assert found.model.classes["users"].population == 130
-    is_guessed = saved in ("bare percentages", "busy servers", "as top shows it", "bare milliseconds", "no throughput")
-    assert bool(found.warnings) == (is_guessed or saved == "other columns"), found.warnings
+    assert not found.model.regions and (not found.warnings) == (saved in CLEAR), found.warnings
+
+
+def test_a_title_may_count_its_servers():
+    found = validation.calibrate(in_percent(ROWS).rename(columns={"cpu": "cpu (4 cores) %", "disk": "disk %"}))
+    assert demands_of(found) == pytest.approx(DEMANDS)
+
+
+@pytest.mark.parametrize("load", [{"rate": [10, 60]}, {"users": [100, 600]}])
+def test_bare_milliseconds_are_told_by_the_work_where_littles_law_cannot(load):
+    found = validation.calibrate(pd.DataFrame(load | {"tps": [10, 60], "latency": [4.2, 5.3], "app %": [4, 24]}))
+    assert found.latency == 0 and "read as milliseconds" in found.warnings[0]
 
 
 def test_a_european_sheet_with_a_title_and_a_row_of_units(tmp_path):

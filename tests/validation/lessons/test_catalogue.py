@@ -51,7 +51,7 @@ def test_both_ways_to_measure_the_area_of_littles_law_agree():
         (["pooling", "--set", "servers=2.5"], "whole number"),
         (["pooling", "--set", "8"], "is not NAME=VALUE"),
         (["binomial", "--set", "customers=4"], "more customers than servers"),
-        (["warm-up", "--set", "customers=3"], "hardly anybody would wait"),
+        (["warm-up", "--set", "customers=3"], "too short to show"),
         (["--set", "load=0.5"], "needs a lesson"),
     ],
 )

@@ -56,7 +56,7 @@ def test_a_value_on_its_bound_is_too_close_and_exits_with_3(cli, tmp_path):
 def test_a_queue_that_is_all_but_overloaded_is_dismissed_without_waiting_for_its_interval():
     found = validation.size(calls(9.98, 1), SERVERS, [10, 11], "desk.response_p95<=6", method="simulation", seed=1)
     assert formulas.response_percentile(9.98, 11, 95) < 6 < formulas.response_percentile(9.98, 10, 95)
-    assert (found.value, found.outcome) == (11, "found") and "all but overloaded" in found.conclusion
+    assert (found.value, found.outcome) == (11, "found") and "too slowly for an interval" in found.conclusion
     assert found.events < 10**7  # its queue takes about 10⁶ services to forget its past just once
 
 
