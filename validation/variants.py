@@ -6,6 +6,9 @@ import os
 from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 
+import analytic
+from analytic.applicability import refusal
+from analytic.layered.deadlock import find_deadlock
 from analytic.registry import EXACT
 from qsim.errors import InputError, quietly, quote, warn
 from qsim.formats import disk
@@ -14,6 +17,7 @@ from qsim.formats.native.models import model_data
 from qsim.formats.native.paths import split_path
 from qsim.model import checks, limits
 from qsim.model.kinds import Model, as_model
+from qsim.model.layered.model import Layered
 from qsim.model.network.loads import overloads
 from qsim.model.network.model import Network
 from qsim.results.result import Result
@@ -69,6 +73,15 @@ def overloaded(model: Model) -> Result | None:
     if not isinstance(model, Network) or not (messages := overloads(model)):
         return None
     return Result(model=model, rows=(), method=EXACT, exact=True, stopped=Stopped.UNSTABLE, warnings=(messages[0],))
+
+
+def deadlocked(model: Model) -> Result | None:
+    """The solver's result, if that proves a deadlock. A short simulation may well end before it comes."""
+    if not isinstance(model, Layered) or refusal(model, "layers") or not find_deadlock(model):
+        return None
+    with quietly():
+        result = analytic.solve(model, "layers")
+    return result if result.stopped == Stopped.DEADLOCK else None
 
 
 def shown(value: Any) -> str:

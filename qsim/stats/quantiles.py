@@ -9,6 +9,9 @@ from qsim.numerics import Floats
 from qsim.plan.measures import Percentile
 from qsim.stats import batch_means
 
+FEWEST_FOR_ATOM = 1000  # observations in a bin, for its moments to be taken as known
+ROUNDING = 1e-7
+
 
 class Quantile(NamedTuple):
     value: float
@@ -47,10 +50,22 @@ def quantile(wanted: Percentile, counts: Floats, batches: int, moments: Floats, 
     low, high = locate(share - slack)[2], locate(share + slack)[2]
     width = high - value if low == value or high == math.inf else (high - low) / 2
     uneven = _unevenness(edges, at, moments[1:, at] / max(moments[0, at], 1)) if at else 0.0
+    if at and moments[0, at] >= FEWEST_FOR_ATOM and locate(share - slack)[0] == at == locate(share + slack)[0]:
+        ends = [_cantelli(moments[:, at], locate(share + side * slack)[1]) for side in (-1, 1)]
+        if (reach := (ends[1][1] - ends[0][0]) / 2) < uneven:
+            return Quantile((ends[1][1] + ends[0][0]) / 2, reach, np.zeros(batches), reach)
     if width == math.inf:
         return Quantile(value, width, np.zeros(batches), width)
     errors = batch_means.ratio(under[:batches], seen[:batches])[1][:, 0]
     return Quantile(value, math.hypot(width, uneven), -errors * (width / plain[0] if plain[0] else 0.0), uneven)
+
+
+def _cantelli(moments: Floats, part: float) -> tuple[float, float]:
+    """Bounds on the value that this part of a bin's observations lies below. They are close if most are equal."""
+    mean = moments[1] / moments[0]
+    deviation = math.sqrt(max(moments[2] / moments[0] - mean**2, 0)) + ROUNDING * mean
+    odds = min(max(part, 1e-9), 1 - 1e-9) / max(1 - part, 1e-9)
+    return float(mean - deviation / math.sqrt(odds)), float(mean + deviation * math.sqrt(odds))
 
 
 def share_below(value: float, edges: Floats, counts: Floats) -> Floats:

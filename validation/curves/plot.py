@@ -79,12 +79,21 @@ class _Drawing:
 
         values = [self._points[place][self._path] for place in next(iter(self._families.values()))]
         xs = np.array(positions(axes, values))
-        order, means, handles = np.argsort(xs), [], []
+        order, means, handles, marks = np.argsort(xs), [], [], []
         for family, (label, places) in enumerate(self._families.items()):
             places = [places[at] for at in order]
             for number, method in enumerate(self._results):
                 style = self._style(method, number, family, len(xs))
                 means += self._line(axes, xs[order], [self._results[method][place] for place in places], key, style)
+            found = ([each[place] for each in self._results.values()] for place in places)
+            failed = [
+                x
+                for x, own in zip(xs[order], found, strict=True)
+                if any(each and each.stopped in FAILURES for each in own)
+            ]
+            if failed:
+                along_top = {"transform": axes.get_xaxis_transform(), "clip_on": False, "label": "no steady state"}
+                marks = axes.plot(failed, [1] * len(failed), "^", color=figures.GREY, markersize=4, **along_top)
             shade = figures.color(family) if self._others else figures.GREY
             axes.plot(xs[order], [self._bound(place, key) for place in places], ":", color=shade, linewidth=1.2)
             if self._others:
@@ -97,7 +106,7 @@ class _Drawing:
                 handles.append(Line2D([], [], label=method, **self._style(method, number, 0, len(xs)) | grey))
             if not all(math.isnan(self._bound(place, key)) for place in range(len(self._points))):
                 handles.append(Line2D([], [], linestyle=":", color=figures.GREY, label="asymptotic bound"))
-            figures.legend(axes, handles)
+            figures.legend(axes, [*handles, *marks])
             axes.get_legend().set_title(", ".join(self._others), prop={"size": 8})
 
     def _style(self, method: str, number: int, family: int, count: int) -> dict[str, Any]:

@@ -8,13 +8,13 @@ from qsim.metric_names import tail_of
 from qsim.model.kinds import Model
 from qsim.plan.measures import Key
 from qsim.results.result import Result
-from qsim.stopped import Stopped
+from qsim.stopped import FAILURES
 from validation.variants import overloaded
 
 
 def rough_value(model: Model, solved: Result | None, key: Key) -> float | None:
     """From an approximation, or else from the asymptotes. NaN if there is no steady state; None if nothing is known."""
-    if (solved and solved.stopped == Stopped.UNSTABLE) or overloaded(model):
+    if (solved and solved.stopped in FAILURES) or overloaded(model):
         return math.nan
     kind, name, job_class, metric = key
     means: dict[str, float] = {}

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ from validation.methods import Method, solved
 from validation.sizing.estimates import rough_value
 from validation.sizing.search import Finding
 from validation.sizing.targets import Target, Verdict
-from validation.variants import overloaded
+from validation.variants import deadlocked, overloaded
 
 HOPELESS, UNKNOWN, UNHEEDED = (math.inf, math.inf), (-math.inf, math.inf), (0.0, 0.0)  # intervals of an excess
 BUDGET_PARTS = 2  # one value may spend one such part of what is left of the budget
@@ -91,7 +92,9 @@ class Judge:
             rows = [Row(*each.key, math.nan) for each in self._targets]
         else:
             rows = [self._row(each, known, result) for each in self._targets]
-        self.trials[place] = Trial(result, rows, self._finding(result, rows, missed), missed is not None)
+        self.trials[place] = Trial(
+            result, rows, self._finding(result, rows, missed), missed is not None and result.trusted
+        )
         return self.trials[place].finding
 
     def _row(self, target: Target, known: dict[tuple[str, str, str, str], Row], result: Result) -> Row:
@@ -103,8 +106,8 @@ class Judge:
         model, tails = self._model_at(place), self._extras.tails
         if self._method not in (AUTO, SIMULATION):
             return Cleared(solved(self._name, self._method, model, tails, [each.key for each in self._targets]))
-        if unstable := overloaded(model):
-            return Cleared(unstable)
+        if failed := overloaded(model) or deadlocked(model):
+            return Cleared(failed)
         if self._method == AUTO:
             exact = self._solved(place)
             exact = exact if exact and exact.exact else exact_if_any(model, quick=True, tails=tails)
@@ -126,6 +129,6 @@ class Judge:
             low, high = sorted(target.excess(row.mean + side * width) for side in (-1, 1))
             verdicts.append(target.verdict(row.mean, width))
             excess.append(UNKNOWN if math.isnan(row.mean) else (low, high))
-        if missed is not None:
-            verdicts[missed], excess[missed] = Verdict.MISSED, (max(excess[missed][0], 0.0), excess[missed][1])
+        if missed is not None:  # it is still better than a value with no steady state
+            verdicts[missed], excess[missed] = Verdict.MISSED, (max(excess[missed][0], 0.0), sys.float_info.max)
         return Finding(verdicts, excess)

@@ -6,7 +6,7 @@ from typing import assert_never
 from analytic.asymptotes import asymptotes, clients
 from qsim.metric_names import tail_of
 from qsim.model.layered.model import Layered
-from qsim.model.network.model import Network
+from qsim.model.network.model import ALL, Network
 from qsim.plan.measures import Key
 from qsim.results import saturation
 from qsim.results.result import Result
@@ -22,6 +22,8 @@ def reason(result: Result, target: Target, sized: str) -> str:
         return result.warnings[-1]
     key = target.key
     parts = _parts_behind(result, key)
+    if limit := _other_limit(result, target, parts):
+        return limit
     loads = {part: load for part, load in saturation.pressures(result.model, result.rows).items() if part in parts}
     busiest = saturation.bottlenecks(result.model, loads)
     is_hopeless = _misses_without_waits(result, target)
@@ -37,6 +39,34 @@ def reason(result: Result, target: Target, sized: str) -> str:
     kind, name = max(times, key=times.__getitem__)
     share = times[kind, name] / sum(times.values())
     return f"{calm}; the reason is the work itself, and {share:.0%} of the time goes to {kind} {name}"
+
+
+def _other_limit(result: Result, target: Target, parts: set[Part]) -> str:
+    """What no speed could make up for."""
+    model, (kind, name, _, metric) = result.model, target.key
+    if metric == "loss_chance" and isinstance(model, Network):
+        losses = {row.name: row.mean for row in result.rows if row.key[2:] == (ALL, metric) and row.key[:2] in parts}
+        if losses and (full := max(losses, key=losses.__getitem__)):
+            spec = model.stations[full]
+            return f"the reason is station {full}, with its capacity of {spec.capacity} and {spec.servers:g} servers"
+    if metric != "throughput" or target.at_most or target.key[:3] not in clients(model) or kind == "entry":
+        return ""
+    if isinstance(model, Layered):
+        customers, think = model.tasks[name].threads, model.tasks[name].think
+    elif rate := model.chains[name].rate:
+        return f"the reason is that only {rate:g} arrive in a unit of time" if rate < target.bound else ""
+    else:
+        customers = model.chains[name].population
+        think = sum(
+            model.visits[None, each] * model.classes[each].think.mean
+            for each in model.chains[name].classes
+            if (None, each) in model.visits
+        )
+    if customers >= target.bound * think:
+        return ""
+    return (
+        f"the reason is the load: {customers:g} customers who think for {think:g} ask for under {customers / think:.4g}"
+    )
 
 
 def _misses_without_waits(result: Result, target: Target) -> bool | None:

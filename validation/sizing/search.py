@@ -4,12 +4,14 @@ The search assumes that the values which meet every target stand together. Its a
 one value meets them, and that the one before does not.
 """
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from validation.sizing.targets import ROUNDING, Verdict
 
+MOST_SCANNED = 40  # values, while none has a steady state
 STRIDE_GROWTH = 2  # each stride is this many times the ground covered so far
 
 
@@ -24,6 +26,10 @@ class Finding(NamedTuple):
         if Verdict.MISSED in self.verdicts:
             return Verdict.MISSED
         return Verdict.UNDECIDED if Verdict.UNDECIDED in self.verdicts else Verdict.MET
+
+    @property
+    def is_hopeless(self) -> bool:
+        return any(low == math.inf for low, _ in self.excess)
 
 
 Findings = Mapping[int, Finding]
@@ -89,6 +95,18 @@ def _anywhere(found: Findings) -> Iterator[int]:
     best = nearest_miss(found)
     if best in (min(found), max(found)):
         yield from (best - 1, best + 1)
+    # Values with no steady state say nothing of each other: a system may be too slow below some, and thrash above.
+    if all(each.is_hopeless for each in found.values()):
+        yield from _scan(found)
+
+
+def _scan(found: Findings) -> Iterator[int]:
+    """The middle of the widest gap, in proportion to the distance from the nearer end, where values differ most."""
+    last = max(found)
+    gaps = [(low, high) for low, high in pairwise(sorted(found)) if high - low > 1]
+    if gaps and len(found) < MOST_SCANNED:
+        low, high = max(gaps, key=lambda gap: (gap[1] - gap[0]) / (1 + min(gap[0], last - gap[1])))
+        yield (low + high) // 2
 
 
 def _may_hold_an_answer(found: Findings, low: int, high: int) -> bool:

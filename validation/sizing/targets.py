@@ -65,13 +65,13 @@ def checked_targets(given: str | Iterable[str], model: Model) -> tuple[tuple[Tar
         if not texts:
             raise InputError(f"there are none; give at least one, {EXAMPLE}")
         parsed = [_parsed(checks.text(text)) for text in texts]
-        extras = checked_extras(None, None, named=[name for name, _, _ in parsed])
+        extras = checked_extras(None, None, named=[each[0] for each in parsed])
         measures = lower(model, extras).measures
         targets = tuple(dict.fromkeys(_resolved(*each, measures) for each in parsed))
     return targets, replace(extras, parts=frozenset(_timed_part(model, each.key) for each in targets))
 
 
-def _parsed(text: str) -> tuple[str, str, float]:
+def _parsed(text: str) -> tuple[str, str, float, bool]:
     match = FORM.fullmatch(text)
     if not match:
         raise InputError(f"{quote(text)} is not a result, <= or >=, and a number; put it in quotes, {EXAMPLE}")
@@ -84,12 +84,15 @@ def _parsed(text: str) -> tuple[str, str, float]:
         )
         raise InputError(what) from None
     sign = {"≤": "<=", "≥": ">="}.get(match["sign"], match["sign"])
-    return as_printed(match["name"]), sign, checks.number(bound, match["name"])
+    return as_printed(match["name"]), sign, checks.number(bound, match["name"]), number != match["bound"]
 
 
-def _resolved(name: str, sign: str, bound: float, measures: Sequence[Measure]) -> Target:
+def _resolved(name: str, sign: str, bound: float, is_percent: bool, measures: Sequence[Measure]) -> Target:
     measure = measure_named(name, measures)
     is_share = measure.key[3] != "utilization" and (measure.maximum == 1 or measure.numerator == measure.denominator)
+    if is_percent and not is_share and measure.key[3] != "saturation":
+        mend = "for the share of the servers, use saturation" if measure.key[3] == "utilization" else "leave out the %"
+        raise InputError(f"{name} is not a share; {mend}")
     if is_share and bound > 1:
         raise InputError(f"{name} is a share, from 0 to 1; for {bound:g} in a hundred write {bound:g}%")
     return Target(name, measure.key, sign, bound)

@@ -2,6 +2,7 @@
 
 from typing import assert_never
 
+from qsim.model.distributions.families import distribution
 from qsim.model.network.model import Network
 from qsim.model.network.routing import Chain, Place, Way
 from qsim.plan.builder import Builder, Plan, Resource
@@ -31,6 +32,7 @@ from qsim.plan.steps import (
 
 # The slots for the span of a cycle, and of a stay in an outermost region. Each region further in takes the next.
 CYCLE, REGION = SLOTS, SLOTS + 1
+HERD, STEADY = 20, 0.1  # customers; the scv of their think time
 
 
 def lower_network(network: Network, extras: Extras) -> Plan:
@@ -67,8 +69,7 @@ class _Lowering:
             build.goto(again)
             build.place(arrived)
         else:
-            build.start(build.label(place), job_class.population or 0)
-            build.hold(("think", name), job_class.think, self.meters.start(name, "think"))
+            self._think(place)
         if station is None and self._spans_cycles(chain):
             self._begin(CYCLE, self.meters.cycle(chain.name))
         ways = [(build.label(), share) for _, share in chain.ways[place]]
@@ -76,6 +77,20 @@ class _Lowering:
         for (label, _), (way, _) in zip(ways, chain.ways[place], strict=True):
             build.place(label)
             self._move(place, way)
+
+    def _think(self, place: Place) -> None:
+        """Many customers with a steady think time would stay in step for an age, so they start part of the way in."""
+        build, name = self.build, place.job_class
+        think, population = self.network.classes[name].think, self.network.classes[name].population or 0
+        is_herd = population >= HERD and think.mean and think.scv < STEADY and not think.is_replayed
+        build.start(first := build.label() if is_herd else build.label(place), population)
+        build.hold(("think", name), think, self.meters.start(name, "think"))
+        if is_herd:
+            build.goto(done := build.label())
+            build.place(first)
+            left = distribution("uniform", min=0, max=think.mean)
+            build.hold(("first think", name), left, self.meters.start(name, "think"))
+            build.place(done)
 
     def _move(self, place: Place, way: Way) -> None:
         build, stream = self.build, ("routing", way.job_class, place.station or "")

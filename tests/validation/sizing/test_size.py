@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import math
 import re
@@ -73,7 +74,8 @@ def test_a_budget_that_runs_out_decides_nothing():
         (tiers(), range(1, 20), "users.response<=1", "the reason is station db"),
         (tiers(), range(1, 2), "users.response<=1", "station app .100% busy., so go further"),
         (tiers(), range(1, 20), "users.response<=0.4", "even if nobody waited.* goes to station wire"),
-        (tiers(2), range(1, 20), "users.throughput>=5", "no resource is saturated"),
+        (tiers(4), range(1, 20), "users.throughput>=5", "4 customers who think for 1 ask for under 4"),
+        (tiers(6), range(1, 20), "users.throughput>=5", "no resource is saturated"),
     ],
 )
 def test_when_no_value_is_enough_it_names_the_reason(model, values, target, reason):
@@ -90,6 +92,48 @@ def test_values_that_are_all_overloaded_are_not_simulated():
 def test_targets_that_exclude_each_other_are_told_apart_from_one_that_is_out_of_reach():
     found = validation.size(calls(), SERVERS, range(19, 60), ["desk.wait<=1", "desk.saturation>=0.85"])
     assert "never all by one" in found.conclusion
+
+
+def test_losses_are_put_down_to_the_capacity():
+    found = validation.size(calls(10, 1, capacity=10), SERVERS, range(5, 20), "calls.loss_chance<=0.01", seed=1)
+    assert "with its capacity of 10" in found.conclusion
+
+
+@pytest.mark.parametrize(("values", "answer"), [(range(1, 65), 2), (range(64, 0, -1), 3)])
+def test_a_window_is_found_between_too_few_and_thrashing(values, answer):
+    """Only two or three jobs together are served fast enough."""
+    model = calls(1.5, 1, discipline="ps", rates=[1, 2, 2, 1, 0.5])
+    model = dataclasses.replace(model, regions={"pool": qsim.Region(["desk"], 1)})
+    assert validation.size(model, "regions.pool.capacity", values, "calls.response<=4", seed=1).value == answer
+
+
+def test_a_deadlock_is_not_missed_by_a_short_run():
+    def server(own, other, called):
+        return qsim.Task("cpu", {own: qsim.Entry(qsim.Activity(0.01, {called: 1})), other: qsim.Entry(0.01)})
+
+    users = qsim.Task("cpu", {"u": qsim.Entry(qsim.Activity(0, {"a1": 1, "b1": 1}))}, "ref", think=1000)
+    tasks = {"users": users, "A": server("a1", "a2", "b2"), "B": server("b1", "b2", "a2")}
+    model = qsim.Layered({"cpu": qsim.Processor("inf")}, tasks)
+    assert validation.size(model, "tasks.users.threads", range(10, 0, -1), "users.response<=1", seed=1).value == 1
+
+
+def test_users_who_keep_a_steady_pace_are_not_judged_by_their_first_burst():
+    """The think time's shape does not matter to the exact answer."""
+    model = qsim.multiserver(servers=1, population=3000, service=0.02, think={"mean": 100, "scv": 0})
+    early = qsim.simulate(model, time=2000, warmup=200, seed=1).get("class1", "response")
+    assert early.mean == pytest.approx(analytic.solve(model).get("class1", "response").mean, rel=0.2)
+    found = validation.size(
+        model, "stations.server.servers", [1, 2], "class1.response<=0.1", method="simulation", max_events=2e6, seed=1
+    )
+    assert found.value == 1 or 1 in found.undecided
+
+
+def test_a_percentile_of_a_constant_time_is_decided():
+    """At M/D/4 with a load of 0.8, under 1% wait."""
+    model = calls(0.8, {"mean": 1, "scv": 0})
+    found = validation.size(model, SERVERS, [2, 4], "calls.response_p95<=1.01", max_events=1e7, seed=1)
+    assert (found.value, found.outcome) == (4, "found")
+    assert found.result.get("calls", "response_p95").mean == pytest.approx(1, abs=0.005)
 
 
 def test_a_falling_range_gives_the_most_users():

@@ -31,6 +31,8 @@ def test_a_target_names_one_result(text, key, bound):
         ("app.wiat<=2", 'did you mean "app.wait"'),
         ("response<=2", "names several results"),
         ("app.wait_within_1>=80", "write 80%"),
+        ("app.utilization<=70%", "use saturation"),
+        ("app.wait<=70%", "leave out the %"),
         ("app.wait<=-1", "0 or more"),
         ([], "at least one"),
     ],

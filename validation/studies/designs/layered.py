@@ -55,7 +55,8 @@ class _Builder:
 
     def add_server(self, name: str, below: Sequence[str]) -> list[str]:
         dice = self.dice
-        entries, activities, precedences = {}, {}, []
+        entries, precedences = {}, []
+        activities: dict[str, Activity] = {}
         for entry in (f"{name}_{number}" for number in range(1, dice.whole(1, 2) + 1)):
             late = [self._work(below, dice.whole(0, 1), 0.7)] if dice.chance(0.35) else []
             if not (self.forks and dice.chance(0.4)):
@@ -104,5 +105,7 @@ class _Builder:
                     fan_out[name][called] = self.copies
                 elif task.replicas > self.tasks[called].replicas:
                     fan_in[called][name] = self.copies
-        tasks = {name: dataclasses.replace(self.tasks[name], fan_in=fan_in[name], fan_out=fan_out[name]) for name in used}
+        tasks = {
+            name: dataclasses.replace(self.tasks[name], fan_in=fan_in[name], fan_out=fan_out[name]) for name in used
+        }
         return Layered({task.processor: self.processors[task.processor] for task in tasks.values()}, tasks)
