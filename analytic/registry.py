@@ -154,6 +154,15 @@ _RECORDS = (
         function="ctmc.chain:markov",
         as_exact=Choice(3, general=True),
     ),
+    Method(
+        name="finite-source",
+        summary="Each station as a queue with a finite source; the most accurate for networks with no product form",
+        honours=SEPARABLE | OPEN,
+        approximates=BLIND_ORDERS | ANY_TIMES | {network.SECOND_PHASES},
+        options=ITERATION,
+        function="finite_source.method:finite_sources",
+        as_approximation=Choice(4),
+    ),
     _approximate_mva("linearizer", "Approximate MVA of large networks", "Chandy and Neuse 1982", Choice(5)),
     _approximate_mva(
         "schweitzer",
@@ -171,7 +180,7 @@ _RECORDS = (
         honours=SEPARABLE | {network.RATES, network.REGIONS},
         approximates=BLIND_ORDERS | ANY_TIMES,
         function="product_form.population_mix:population_mix",
-        as_approximation=Choice(4, lambda model: model.regions, general=True),
+        as_approximation=Choice(3, lambda model: model.regions, general=True),
     ),
     Method(
         name="bounds",
@@ -186,7 +195,7 @@ _RECORDS = (
         summary="The method of layers, for layered models",
         source="Rolia and Sevcik 1995",
         kind=Layered,
-        honours=layered.CORE | {layered.IMPLICIT_REPLIES},
+        honours=layered.CORE | {layered.IMPLICIT_REPLIES, layered.AND_FORKS, layered.PRIORITIES, layered.REPLICATION},
         approximates=frozenset(
             {
                 layered.ANY_SCV,
@@ -195,6 +204,7 @@ _RECORDS = (
                 layered.QUEUE_LIMITS,
                 layered.HISTOGRAMS,
                 layered.GRAPH_HISTOGRAMS,
+                layered.JOIN_HISTOGRAMS,
             }
         ),
         options=("rule", *ITERATION),

@@ -27,6 +27,7 @@ class Solution:
     iterations: int | None = None
     failure: Failure | None = None
     notes: tuple[str, ...] = ()  # warnings that only solving brings to light
+    doubts: tuple[str, ...] = ()  # what makes a large error likely
 
     @property
     def converged(self) -> bool:
@@ -43,6 +44,7 @@ class Attempt:
     quick: bool = True  # whether it takes about a second or less
     rule: str | None = None
     notes: tuple[str, ...] = ()  # warnings that do not make it less exact
+    estimated: tuple[str, ...] = ()  # those of `broken` that it allows for, and so does not warn of
 
 
 NOT_CONVERGED = Failure(Stopped.NOT_CONVERGED, "the iteration did not converge")

@@ -73,7 +73,7 @@ def fixed_point(
         return new + (stretch - 1) * (new + hold)
 
     for turn in range(CORRECTIONS):
-        wait, count, converged = _iterate(stretched, wait, scale, tolerance, max_iterations)
+        wait, count, converged = iterate(stretched, wait, scale, tolerance, max_iterations)
         total += count
         if not converged or not start.size:
             break
@@ -84,7 +84,7 @@ def fixed_point(
     return FixedPoint(wait, total, converged)
 
 
-def _iterate(
+def iterate(
     update: Callable[[Floats], Floats],
     start: Floats,
     scale: Floats,

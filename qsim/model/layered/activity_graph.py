@@ -73,6 +73,10 @@ class Graph:
     def reach(self, starts: Iterable[str]) -> list[str]:
         return reachable(starts, self._edges)
 
+    def branch(self, start: str) -> frozenset[str]:
+        """The activities that can run in the branch of an AND-fork that begins with this one."""
+        return frozenset(name for name, times in self._flow(start, 0).visits.items() if times)
+
     def _flow(self, start: str, depth: int) -> Traversal:
         if depth > limits.NESTING:
             raise InputError(

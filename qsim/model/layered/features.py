@@ -118,6 +118,11 @@ def AND_FORKS(model: LayeredStructure, task: Task) -> object:
     return any("and" in (each.fork, each.join) for each in task.precedences)
 
 
+@of_tasks("AND-joins between entries")
+def JOINS_BETWEEN_ENTRIES(model: LayeredStructure, task: Task) -> object:
+    return task.activities and model.graphs[model.owner[next(iter(task.entries))]].inter_entry_joins
+
+
 @of_tasks("quorums", "Precedence.quorum")
 def QUORUMS(model: LayeredStructure, task: Task) -> object:
     return any(each.quorum for each in task.precedences)
@@ -223,6 +228,7 @@ LQN_EXTENSIONS = frozenset(
         ANY_SCV,
         SHAPED_CLIENTS,
         AND_FORKS,
+        JOINS_BETWEEN_ENTRIES,
         QUORUMS,
         IMPLICIT_REPLIES,
         PRIORITIES,

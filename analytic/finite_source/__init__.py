@@ -1,0 +1,1 @@
+"""Solve each station of a network as a queue with a finite source, which stands for all the rest."""

@@ -1,0 +1,2 @@
+def doubts(contention, state):
+    return ()
