@@ -61,7 +61,9 @@ class Bursts:
         factors, basis = linalg.schur(self._drift(throughput, wait, response, queueing))
         noise = self._noise * np.tile(throughput, len(busy) + 1)
         # The departures of servers that never idle, as a renewal-reward process, less those of a Poisson process.
-        excess = rate[:, :, None] * rate[:, None, :] * (2 * residual[:, None, None] - hold[:, :, None] - hold[:, None, :])
+        excess = (
+            rate[:, :, None] * rate[:, None, :] * (2 * residual[:, None, None] - hold[:, :, None] - hold[:, None, :])
+        )
         excess *= (queueing * ~demands.shared / busy)[:, None, None]
         changes = self._changes[:, :-chains].reshape(-1, len(busy), chains)
         # The departures of many servers look like a Poisson process over times shorter than a service.
@@ -87,7 +89,9 @@ class Bursts:
         for rate, hold, stay, share in zip(demands.visits * throughput, demands.hold, stays, queueing, strict=True):
             slowing = np.outer(rate / stay, hold / stay) / max((rate * hold / stay).sum(), TINY)
             blocks.append(np.diag(1 / stay) - share * slowing)
-        drift = self._changes @ linalg.block_diag(*blocks, np.diag(1 / np.maximum(demands.delay, SHORTEST_AWAY * cycle)))
+        drift = self._changes @ linalg.block_diag(
+            *blocks, np.diag(1 / np.maximum(demands.delay, SHORTEST_AWAY * cycle))
+        )
         # A closed chain's total never changes. Letting it decay makes the equation regular, and changes nothing else.
         drift[-chains:] -= np.tile(np.diag(demands.closed / cycle), len(demands.stations) + 1)
         return drift

@@ -84,7 +84,9 @@ class _Model:
     def _cycles(self, wait: Floats) -> tuple[Floats, Floats]:
         """By chain, the time of a cycle, and the throughput."""
         demands = self.demands
-        cycle = np.maximum(demands.delay + (self.visits * (wait + self.hold - self.second_phase)).sum(axis=0), TINY_TIME)
+        cycle = np.maximum(
+            demands.delay + (self.visits * (wait + self.hold - self.second_phase)).sum(axis=0), TINY_TIME
+        )
         return cycle, np.where(demands.closed, demands.population / cycle, demands.rate)
 
     def _update(self, unknowns: Floats) -> Floats:
@@ -102,7 +104,9 @@ class _Model:
         # An arrival finds the station without itself, and a heavy customer counts as several of the usual ones.
         own = presence * self.hold * (self.residual + wait)
         own = own / np.maximum((load * own).sum(axis=1) / busy, TINY)[:, None]
-        step = np.maximum(SLOPE_STEP * np.maximum(np.sqrt(source.customers), source.customers * (1 - busy / servers)), 1)
+        step = np.maximum(
+            SLOPE_STEP * np.maximum(np.sqrt(source.customers), source.customers * (1 - busy / servers)), 1
+        )
         changes = np.column_stack([np.zeros(len(busy)), -step, (1 - own) * own.any(axis=1, keepdims=True)])
         crowds = np.maximum(source.customers[:, None] + changes, 0)
         queues = finite_source(servers[:, None], crowds, source.rate[:, None], theta[:, None])

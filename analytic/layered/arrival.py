@@ -16,6 +16,7 @@ import numpy as np
 
 from analytic.layered.arrays import ratio, sums
 from analytic.layered.pairs import Pairs
+from analytic.layered.relief import Relief
 from analytic.layered.returns import Absence, Gaps
 from analytic.layered.streams import Load
 from qsim.numerics import TINY, Floats
@@ -53,31 +54,12 @@ class Found(NamedTuple):
     present: Floats  # the chance that one of that stream's threads is here
 
 
-class Relief:
-    """A customer who arrives here is not delaying the others at any other station, so they come here more often."""
-
-    def __init__(self, pairs: Pairs) -> None:
-        self.pairs, population = pairs, pairs.holding.flows.population
-        stations = len(pairs.streams.traffic.stations)
-        met, arriving = pairs.chain[pairs.met], pairs.chain[pairs.arriving]
-        # A pair (i, j) gives how much j's chain delays i's, and needs how much i's delays j's: its reverse.
-        self._anywhere = np.unique(arriving * len(population) + met, return_inverse=True)[1]
-        self._here = np.unique(self._anywhere * stations + pairs.streams.station[pairs.met], return_inverse=True)[1]
-        couples = np.maximum(population[met], 1) * np.maximum(population[arriving] - (met == arriving), 1)
-        self._weight = pairs.holds_customer[pairs.met] * pairs.brings_customer[pairs.arriving] / couples
-
-    def of(self, queued_behind: Floats) -> Floats:
-        """From the requests of i that are queued because of j, to the share of j's cycle that i's customer causes elsewhere."""
-        pairs = self.pairs
-        caused = queued_behind * (pairs.streams.replicas * pairs.holds_customer)[pairs.arriving]
-        elsewhere = sums(self._anywhere, caused, 0)[self._anywhere] - sums(self._here, caused, 0)[self._here]
-        return elsewhere[pairs.reversed] * self._weight
-
-
 class Arrival:
     """One step of the iteration, for all streams at once. Arrays are by stream or by pair."""
 
-    def __init__(self, pairs: Pairs, load: Load, wait: Floats, all_busy: Floats, own: Floats, lanes: Floats, gaps: Gaps) -> None:
+    def __init__(
+        self, pairs: Pairs, load: Load, wait: Floats, all_busy: Floats, own: Floats, lanes: Floats, gaps: Gaps
+    ) -> None:
         self.pairs, self.load, self.wait, self.all_busy = pairs, load, wait, all_busy
         self.servers, self.busy = pairs.streams.servers, load.rate * load.hold
         self.station_busy = pairs.streams.at_station(self.busy)
@@ -113,8 +95,18 @@ class Arrival:
         in_the_way = np.minimum(queued + busy / servers, 1)
         delaying = np.minimum(queued + (busy - overtakes * replied) / servers, 1 - LEAST_LEFT)
         return OwnThread(
-            rate, busy, queued, own_hold, own_second, before_reply, present, in_the_way, absence, overtakes,
-            second_phases, delaying,
+            rate,
+            busy,
+            queued,
+            own_hold,
+            own_second,
+            before_reply,
+            present,
+            in_the_way,
+            absence,
+            overtakes,
+            second_phases,
+            delaying,
         )
 
     def _wait_without(self) -> tuple[Floats, Floats]:
@@ -156,14 +148,18 @@ class Arrival:
         away = 1 - present
         relieved = np.zeros(len(j))
         if relief:
-            relieved = relief.of(self.queued_behind)
+            relieved = relief.of_cycles(self.queued_behind)
             relieved *= away / np.hypot(away, relieved / MOST_RELIEF)
         away -= relieved
         before_reply = np.maximum(self.wait + hold - second_phase, TINY)[j]
 
         # A thread of j is here with the odds (its stay) : (its time away). In the first case its stay is the time in
         # which it could have come: that of the arrival's own last visit. In the second it is its own, with W⁻.
-        last_visit = without[pairs.reversed] + hold[j] + ((thread.hold - thread.overtakes * thread.second_phase)[i] - hold[j]) / servers
+        last_visit = (
+            without[pairs.reversed]
+            + hold[j]
+            + ((thread.hold - thread.overtakes * thread.second_phase)[i] - hold[j]) / servers
+        )
         last_visit = np.maximum(last_visit, 0)
         as_left = recent * last_visit / (away + present * last_visit / before_reply)
         own_stay = without + (hold - second_phase)[j]
@@ -192,7 +188,9 @@ class Arrival:
         clear = (1 - thread.delaying)[i]
         by_balance = 1 / np.maximum(clear + thread.rate[i] * stay - np.minimum(relieved, MOST_RELIEF * clear), 1e-6)
         weights = self.busy[i] * self.others_busy * stay * pairs.is_equal
-        due, found, free = (sums(level, weights * each, 0) + TINY for each in (by_balance, factor, factor * (1 - chance)))
+        due, found, free = (
+            sums(level, weights * each, 0) + TINY for each in (by_balance, factor, factor * (1 - chance))
+        )
         scale = np.where(pairs.is_equal, ((due / found) ** np.minimum(found / free, MOST_POWER))[level], 1)
         scale /= 1 - chance + chance * scale
         return factor * scale, np.minimum(chance * scale, SURELY)

@@ -60,7 +60,9 @@ def results_left_out(model: Layered) -> tuple[str, ...]:
         for piece in model.pieces[name]
         if piece.activity.histogram or piece.activity.limit
     ]
-    asking += [f"{name}:{each.title}" for name, task in model.tasks.items() for each in task.precedences if each.histogram]
+    asking += [
+        f"{name}:{each.title}" for name, task in model.tasks.items() for each in task.precedences if each.histogram
+    ]
     if not asking:
         return ()
     names = ", ".join(map(quote, dict.fromkeys(asking)))

@@ -13,13 +13,15 @@ import numpy as np
 from analytic.amva import queues
 from analytic.amva.iteration import SCALE, TINY_TIME, Estimate
 from analytic.amva.rules import MultiserverRule
-from analytic.layered.arrays import ints, ratio, sums
-from analytic.layered.arrival import Arrival, Found, Relief
-from analytic.layered.flows import Flows, Resource
+from analytic.layered.arrays import ratio, sums
+from analytic.layered.arrival import Arrival, Found
+from analytic.layered.crowding import Crowding
+from analytic.layered.flows import Flows
 from analytic.layered.forks import Forks, Joined, Overlap
 from analytic.layered.holding import Holding
 from analytic.layered.pairs import Pairs
 from analytic.layered.priorities import with_priorities
+from analytic.layered.relief import Relief
 from analytic.layered.returns import Returns
 from analytic.layered.senders import RuledStations
 from analytic.layered.streams import Load, Streams
@@ -27,7 +29,9 @@ from analytic.layered.times import Times, Timing
 from analytic.layered.traffic import Traffic
 from qsim.numerics import TINY, Floats
 
-SHORTEST_SCALE = 0.1  # of the longest turn at a station; it keeps the waits for very short work from holding up convergence
+SHORTEST_SCALE = (
+    0.1  # of the longest turn at a station; it keeps the waits for very short work from holding up convergence
+)
 NEGLIGIBLE = 1e-6  # of the longest time in the model
 PUSH, MOST_OVERLOAD = 3, 0.2  # a station that seems overloaded has its responses lengthened by PUSH × the excess
 
@@ -38,6 +42,7 @@ class Guess(NamedTuple):
     wait: Floats  # by stream, for one turn
     all_busy: Floats  # by stream: P
     binds: Floats  # by pool: ε
+    crowding: Floats  # by pool: its slowdown, less 1
     saving: Floats  # by fork, as in `Overlap`
     variance_saving: Floats
 
@@ -66,9 +71,8 @@ class Contention:
         self.ruled = RuledStations(flows, streams, rule)
         self.relief: Relief | None = Relief(self.pairs)
         self._always_binds = holding.is_client | (holding.size == 1)
-        stations = self.traffic.station_numbers
-        self._pool_station = ints(stations.get(Resource(name, is_task=True), 0) for name in holding.pools)
-        self._cuts = np.cumsum([streams.count, streams.count, len(holding.pools), len(flows.forks)])
+        self.crowding = Crowding(self.pairs)
+        self._cuts = np.cumsum([streams.count, streams.count, len(holding.pools), len(holding.pools), len(flows.forks)])
 
     def scale(self) -> Floats:
         """For each unknown, the size below which it need only converge in absolute terms."""
@@ -111,20 +115,28 @@ class Contention:
         (found, present, last_visit), passing = arrival.found(self.relief), np.zeros(streams.count)
         if self.pairs.is_lower.any():
             found, passing = with_priorities(arrival, found, present, last_visit)
-        wait, all_busy, busy = _wait(arrival, found, passing)
+        slowdown, crowding = None, guess.crowding
+        if self.crowding.count:
+            slowdown = self.crowding.by_stream(1 + guess.crowding)
+            crowding = self.crowding.slowdown(arrival, 1 + guess.crowding) - 1
+        wait, all_busy, busy = _wait(arrival, found, passing, slowdown)
+        if self.relief:
+            wait *= 1 - self.relief.of_holding(arrival.queued_behind, arrival.station_busy)
         # The estimates of what is found can fall short enough to overload a station. This takes up most of that.
         wait += (wait + arrival.load.hold) * PUSH * np.clip(arrival.station_busy / servers - 1, 0, MOST_OVERLOAD)
         if self.ruled.stations:
             wait = self.ruled.waits(wait, by_flow, guess.wait)
         # A pool binds in the share of its busy threads' time in which all of them are busy.
         full, any_busy = (
-            sums(streams.station, arrival.busy * each, len(self.traffic.stations))[self._pool_station]
+            sums(streams.station, arrival.busy * each, len(self.traffic.stations))[self.crowding.station]
             for each in (all_busy * servers, np.minimum(busy, servers))
         )
-        return guess._replace(wait=wait, all_busy=all_busy, binds=ratio(full, any_busy) * ~self._always_binds)
+        return guess._replace(
+            wait=wait, crowding=crowding, all_busy=all_busy, binds=ratio(full, any_busy) * ~self._always_binds
+        )
 
 
-def _wait(arrival: Arrival, found: Found, passing: Floats) -> tuple[Floats, Floats, Floats]:
+def _wait(arrival: Arrival, found: Found, passing: Floats, slowdown: Floats | None) -> tuple[Floats, Floats, Floats]:
     """W, P, and the servers that are found busy.
 
     P is that of a queue with as many customers as make the odds of their presence right. D is the time to the first of m
@@ -136,15 +148,22 @@ def _wait(arrival: Arrival, found: Found, passing: Floats) -> tuple[Floats, Floa
     busy, ending = others + thread.second_phases, ratio(found.busy, hold[j])
     left = ratio(total(found.busy * found.residual) + thread.second_phases * thread.second_phase, busy)
     departures = total(ending) + ratio(thread.second_phases, thread.second_phase)
-    all_busy, departure = busy, left
+    all_busy, waits, departure = busy, busy, left
     if (servers > 1).any():
         present = total(ending * (hold - second_phase)[j]) + queued
         each_present = 1 - 1 / np.maximum(ratio(total(found.busy / (1 - found.present)), others), 1)
         customers = np.minimum(present / np.maximum(each_present, 1 / queues.MANY), queues.MANY)
         # Second phases can fill a multiserver while their callers are away.
         customers += servers * (pairs.streams.at_station(rate * second_phase) > 0)
-        all_busy = queues.all_busy(busy, queued, servers, customers)
+        all_busy = waits = queues.all_busy(busy, queued, servers, customers)
+        if slowdown is not None:
+            # A crowded pool is taken as a larger one, with as many idle threads, at the load that it has when full.
+            load, idle = slowdown * busy / servers, np.maximum(servers - busy, 0)
+            larger = np.maximum(idle / np.maximum(1 - load, 1e-6), servers)
+            waits = queues.all_busy(load * larger, queued, larger, customers + load * larger - busy)
         departure = left / (1 + (servers - 1) * ratio(left * departures, busy))
         departure += queued / np.maximum(queued + all_busy, TINY) * (left / servers - departure)
-    wait = all_busy * departure + (total(found.queued_work) + passing) / servers
+    wait = waits * departure + (total(found.queued_work) + passing) / servers
+    if slowdown is not None:
+        wait *= slowdown
     return np.maximum(wait, 0), np.minimum(all_busy, 1), busy

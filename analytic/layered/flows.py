@@ -25,7 +25,9 @@ class Item(NamedTuple):
     chain: int
     entry: str
     waits: bool  # whether a caller waits for its reply
-    context: str = ""  # the nearest task above it whose threads can run out; requests that need the same one seldom meet
+    context: str = (
+        ""  # the nearest task above it whose threads can run out; requests that need the same one seldom meet
+    )
 
 
 class Part(NamedTuple):

@@ -93,7 +93,9 @@ class Forks:
 
     def _weights(self, logs: Floats) -> Weights:
         count = self.traffic.parts.count
-        return Weights(*(np.exp(sums(self._part, each[self._branch], count)) for each in (logs, logs * self._delays_answer)))
+        return Weights(
+            *(np.exp(sums(self._part, each[self._branch], count)) for each in (logs, logs * self._delays_answer))
+        )
 
     def weights(self, overlap: Overlap) -> tuple[Weights, Weights]:
         of_mean, of_variance = self._logs(overlap)
@@ -121,7 +123,10 @@ class Forks:
         time = longest + collisions * (total - longest)
         variance = longest_variance + collisions * (total_variance - longest_variance)
         variance = np.clip(variance, LEAST_WEIGHT * total_variance, MOST_VARIANCE * total_variance)
-        savings = np.maximum(ratio(total, time) - 1, 0), np.maximum(ratio(MOST_VARIANCE * total_variance, variance) - 1, 0)
+        savings = (
+            np.maximum(ratio(total, time) - 1, 0),
+            np.maximum(ratio(MOST_VARIANCE * total_variance, variance) - 1, 0),
+        )
         return Joined(Overlap(*savings), time, sibling_wait)
 
     def _longest(self, mean: Floats, variance: Floats, total: Floats) -> tuple[Floats, Floats]:
@@ -136,7 +141,9 @@ class Forks:
         np.maximum.at(slowest, self.fork, mean)
         return np.clip(longest, slowest, total), np.maximum(square - longest**2, 0)
 
-    def _collisions(self, times: Times, mean: Floats, load: Load, wait: Floats, all_busy: Floats) -> tuple[Floats, Floats]:
+    def _collisions(
+        self, times: Times, mean: Floats, load: Load, wait: Floats, all_busy: Floats
+    ) -> tuple[Floats, Floats]:
         """Each stream's wait for its siblings, and κ.
 
         Branches a and b overlap for t_a t_b / (t_a + t_b). In that time, a request of a finds one of b at its station in

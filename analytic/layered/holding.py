@@ -119,7 +119,7 @@ class Holding:
             found = self._held(at, self._early(at))
             for pool, (share, replicas) in found.pools.items():
                 before = mixed.pools.get(pool, Held(0, 1))
-                share = before.share + share * weight / total  # noqa: PLW2901
+                share = before.share + share * weight / total
                 mixed.pools[pool] = Held(1.0 if share > ALWAYS else share, max(before.replicas, replicas))
             for branch, share in found.branches.items():
                 mixed.branches[branch] = mixed.branches.get(branch, 0) + share * weight / total

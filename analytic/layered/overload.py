@@ -23,7 +23,8 @@ def by_open_arrivals(contention: Contention) -> Failure | None:
         return None
     station = traffic.stations[int(saturation.argmax())]
     what = f"the queue of {'task' if station.is_task else 'processor'} {quote(station.name)} grows without bound"
-    return Failure(Stopped.UNSTABLE, f"{what}: open arrivals need {saturation.max():.0%} of it or more; lower its load")
+    mend = "lower its load" + ("" if flows.model.behaviour.stop_on_loss else ", or simulate it to count what is lost")
+    return Failure(Stopped.UNSTABLE, f"{what}: open arrivals need {saturation.max():.0%} of it or more; {mend}")
 
 
 def has_run_away(contention: Contention, state: State) -> bool:

@@ -35,7 +35,7 @@ class Pairs:
 
         by_flow, on_arrival, replicas, branches = holding.of(streams.flows)
         self.branches = self._by_stream(branches)
-        stream, pool, held = self._by_stream(by_flow)
+        self.pools = stream, pool, held = self._by_stream(by_flow)
         arriving = self._by_stream(by_flow._replace(share=on_arrival)).share
         replicas = self._by_stream(by_flow._replace(share=on_arrival * replicas)).share / arriving
         # The terms: a pair with a pool that both hold, the smallest pools first.
@@ -51,7 +51,9 @@ class Pairs:
 
         # By stream: the chance that it keeps a customer of its chain blocked, and that it does as it arrives.
         self.chain = streams.traffic.chain[streams.flows[streams.member]]
-        clients = np.array([holding.numbers[name] for name in holding.flows.references] + [-1] * len(holding.flows.opened))
+        clients = np.array(
+            [holding.numbers[name] for name in holding.flows.references] + [-1] * len(holding.flows.opened)
+        )
         is_own = pool == clients[self.chain[stream]]
         self.holds_customer, self.brings_customer = (sums(stream, h * is_own, streams.count) for h in (held, arriving))
 
@@ -60,7 +62,9 @@ class Pairs:
             return holds
         kinds = int(holds.what.max(initial=0)) + 1
         keys, merged = np.unique(self.streams.of_flow[holds.flow] * kinds + holds.what, return_inverse=True)
-        return Holds(keys // kinds, keys % kinds, sums(merged, holds.share * self.streams.weights[holds.flow], len(keys)))
+        return Holds(
+            keys // kinds, keys % kinds, sums(merged, holds.share * self.streams.weights[holds.flow], len(keys))
+        )
 
     def number(self, arriving: Ints, met: Ints) -> Ints:
         return np.searchsorted(self._keys, arriving * self.streams.count + met)

@@ -12,6 +12,7 @@ from analytic.layered.arrival import Arrival, Found
 from qsim.numerics import Floats
 
 FRESH = 0.7  # ln 2, nearly: half of what stays for an exponential time has gone after this share of its mean
+MOST_FREED = 0.99
 
 
 def _log_all_away(present: Floats, chance: Floats) -> Floats:
@@ -31,10 +32,15 @@ def with_priorities(arrival: Arrival, found: Found, present: Floats, last_visit:
     as_usual = (1 - recent) * (1 - thread.in_the_way)[j]
     higher_busy = busy * np.where(servers[i] > 1, 1, (1 - recent) * (1 - np.minimum(thread.queued + thread.busy, 1))[j])
     others_busy = np.maximum(arrival.all_busy, 1e-12) ** ((servers - 1) / servers)
-    in_turn = np.where(pairs.streams.preempts[i], (hold * others_busy)[i], recent * (thread.hold * others_busy / servers)[i])
+    in_turn = np.where(
+        pairs.streams.preempts[i], (hold * others_busy)[i], recent * (thread.hold * others_busy / servers)[i]
+    )
     # At a multiserver all that is in service was counted, and some of it is among what came.
     twice = (1 - as_usual) * found.residual * (ratio(arrival.all_busy, arrival.station_busy) * (servers > 1))[i]
-    passing = pairs.total(higher * busy * (wait[i] + in_turn - twice))
+    # The time that the arrival's own thread would have used at a higher priority goes to those who wait for it.
+    freed = np.minimum(pairs.total(arrival.own * arrival.busy[j] * higher) / servers, MOST_FREED)
+    during_wait = wait[i] / (1 - freed[i] * thread.present[j])
+    passing = pairs.total(higher * busy * (during_wait + in_turn - twice))
 
     # Lower. It fills the servers that the rest leave free: at a random moment, with its share of that time; and just
     # after the arrival's thread left, if any of it was waiting and nothing else was.
@@ -48,7 +54,9 @@ def with_priorities(arrival: Arrival, found: Found, present: Floats, last_visit:
     fills = np.minimum(lower_busy / np.maximum(left, 1e-12), 1)
     just_left = thread.absence.shorter_than(ratio(pairs.total(busy * lower * residual[j]), lower_busy) / servers)
     room = np.maximum(servers - pairs.total(np.where(higher, higher_busy, found.busy) * ~lower), 0)
-    room_then = np.minimum(servers * np.exp(pairs.total(_log_all_away(present * ~lower, found.present)) / servers), room)
+    room_then = np.minimum(
+        servers * np.exp(pairs.total(_log_all_away(present * ~lower, found.present)) / servers), room
+    )
     taken = room * (1 - just_left) * fills + room_then * np.maximum(just_left - thread.absence.none, 0) * some_waits
 
     changed = Found(

@@ -92,7 +92,9 @@ class _Table:
             self.total("processor", task.processor, utilization=busy, saturation=busy / host.cores)
 
     def add_joins(self) -> None:
-        for (item, fork), time in zip(self.flows.forks, self.state.joined.time if self.state.joined else (), strict=True):
+        for (item, fork), time in zip(
+            self.flows.forks, self.state.joined.time if self.state.joined else (), strict=True
+        ):
             if fork.join:
                 self.mean("join", fork.join, self.rates[item] * fork.runs, delay=float(time))
 

@@ -64,7 +64,8 @@ class Timing:
         used = traffic.gets_reply
         solve = traffic.solver(traffic.item[used], traffic.target[used], awaited[used], is_downward=False)
         return lambda by_part, by_flow: solve(
-            sums(traffic.parts.item, by_part * early, traffic.items) + sums(traffic.item, by_flow * awaited, traffic.items)
+            sums(traffic.parts.item, by_part * early, traffic.items)
+            + sums(traffic.item, by_flow * awaited, traffic.items)
         )
 
     def at(self, wait: Floats, overlaps: tuple[Weights, Weights] | None = None) -> Times:
