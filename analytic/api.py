@@ -10,7 +10,8 @@ from analytic.choice import automatic, prepare
 from analytic.networks.means import Means, network_rows
 from analytic.options import SolverOptions
 from analytic.registry import AUTO, EXACT, METHODS, SPELLINGS
-from analytic.solution import NOT_CONVERGED, Attempt, NotApplicable, Solution
+from analytic.second_opinion import with_second_opinion
+from analytic.solution import CHECK_IT, NOT_CONVERGED, Attempt, NotApplicable, Solution
 from analytic.tails import with_tails
 from qsim.errors import InputError, quote, warn
 from qsim.model import checks
@@ -53,8 +54,8 @@ def solve(
         accurate approximation that is quick; if that does not converge, it goes on to the next. "exact" gives an exact
         answer or refuses.
     rule : str, optional
-        How "auto", "linearizer", "schweitzer" and "layers" estimate the wait at a multiserver: "conway" (the default),
-        "ab", "db", "rf", "rolia" or "reduced".
+        How "linearizer", "schweitzer" and "layers" estimate the wait at a multiserver: "conway" (the default), "ab",
+        "db", "rf", "rolia" or "reduced". With a rule, "auto" chooses among those three.
     tolerance : float, optional
         Where an iteration ends, relative to the response time.
     max_iterations : int, optional
@@ -75,7 +76,8 @@ def solve(
     -------
     Result
         The table of means. Its `method` says what was used, `exact` whether that is exact here, and `broken` which of
-        the method's assumptions the model breaks. If there is no answer, the means are NaN and `trusted` is False.
+        the method's assumptions the model breaks. Its `warnings` name what was ignored, and say where a large error is
+        likely. If there is no answer, the means are NaN and `trusted` is False.
 
     Raises
     ------
@@ -169,7 +171,10 @@ def _overloaded(method: str, solution: Solution) -> list[str]:
 
 
 def _result(model: Model, method: str, attempt: Attempt, solution: Solution, how: SolverOptions) -> Result:
-    broken = tuple(f"{method} is approximate here: {reason}" for reason in attempt.broken)
+    solution = with_second_opinion(model, method, attempt, solution)
+    quiet = {*attempt.estimated, *attempt.severe}
+    ignored = [f"{method} is approximate here: {reason}" for reason in attempt.broken if reason not in quiet]
+    doubts = [f"{method} may be far off here: {cause}; {CHECK_IT}" for cause in (*attempt.severe, *solution.doubts)]
     failure = [solution.failure.message] if solution.failure else _overloaded(method, solution)
     result = Result(
         model=model,
@@ -179,7 +184,7 @@ def _result(model: Model, method: str, attempt: Attempt, solution: Solution, how
         exact=attempt.exact,
         broken=attempt.broken,
         iterations=solution.iterations,
-        warnings=(*model.warnings(), *attempt.notes, *solution.notes, *broken, *failure),
+        warnings=(*model.warnings(), *attempt.notes, *solution.notes, *ignored, *doubts, *failure),
         options={name: value for name, value in (vars(how) | {"rule": attempt.rule}).items() if value is not None},
     )
     for message in result.warnings:

@@ -49,6 +49,7 @@ class Method:
     approximates: frozenset[Feature] = frozenset()
     options: tuple[str, ...] = ()
     gives_means: bool = True
+    is_rough: bool = False  # whether a better method is run too, to say when this one is far off
 
     # "module:function" within this package, loaded on first use. It gets the model, then the `arguments`, and then the
     # options if the method takes any. It returns an Attempt, without doing real work.

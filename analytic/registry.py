@@ -84,6 +84,7 @@ def _approximate_mva(
         honours=SEPARABLE | OPEN,
         approximates=BLIND_ORDERS | ANY_TIMES | {network.SECOND_PHASES, network.NON_POISSON_ARRIVALS},
         options=("rule", *ITERATION),
+        is_rough=True,
         function=f"amva.networks:{name}",
         as_exact=exact,
         as_approximation=choice,
@@ -129,6 +130,7 @@ _RECORDS = (
         honours=SEPARABLE | OPEN | {network.RATES},
         approximates=BLIND_ORDERS | ANY_TIMES,
         options=("distribution",),
+        is_rough=True,
         function="product_form.convolution:convolution",
         as_exact=Choice(2, general=True),
         # Where it is not exact, its only merit is load-dependent rates.
@@ -142,6 +144,7 @@ _RECORDS = (
         source="Reiser and Lavenberg 1980",
         honours=SEPARABLE | OPEN,
         approximates=BLIND_ORDERS | ANY_TIMES,
+        is_rough=True,
         function="product_form.mva:mva",
     ),
     Method(

@@ -45,6 +45,8 @@ class Attempt:
     rule: str | None = None
     notes: tuple[str, ...] = ()  # warnings that do not make it less exact
     estimated: tuple[str, ...] = ()  # those of `broken` that it allows for, and so does not warn of
+    severe: tuple[str, ...] = ()  # those that make a large error likely by themselves
 
 
+CHECK_IT = "check it with `qsim compare`"  # it ends every warning that a large error is likely, and no other
 NOT_CONVERGED = Failure(Stopped.NOT_CONVERGED, "the iteration did not converge")

@@ -8,7 +8,14 @@ from analytic.amva.populations import FULL, Populations
 from analytic.amva.rules import CONWAY, REDUCED, MultiserverRule
 from analytic.multiserver.model import variability_ignored
 from analytic.networks.caveats import beyond_two_moments, orders_ignored, shapes_ignored
-from analytic.networks.conditions import can_wait, not_product_form, replays, uneven_arrivals
+from analytic.networks.conditions import (
+    can_wait,
+    not_poisson,
+    not_product_form,
+    replays,
+    uneven_arrivals,
+    unlike_service,
+)
 from analytic.networks.demands import Demands
 from analytic.networks.means import network_rows
 from analytic.options import SolverOptions
@@ -54,7 +61,15 @@ def _approximate(network: Network, how: SolverOptions, *, linearizer: bool) -> A
     )
     poisson = not uneven_arrivals(network) and not any(replays(network))
     exact = bool(lone and poisson and not demands.second_phase.any() and _once(network))
-    return Attempt(lambda: model.solve(how), exact, () if exact else tuple(broken), work < QUICK_WORK, rule)
+    return Attempt(
+        lambda: model.solve(how),
+        exact,
+        () if exact else tuple(broken),
+        work < QUICK_WORK,
+        rule,
+        estimated=tuple(unlike_service(network)),
+        severe=tuple(not_poisson(network)),
+    )
 
 
 def _once(network: Network) -> bool:

@@ -1,9 +1,9 @@
 """How much the other stations' service times add to, or take from, the variance of the work at each station.
 
 A busy station passes the variability of its service on to its departures. A later station feels that only if it reacts
-faster than the first one's queue smooths it out, and the closed loop feeds part of it back. A linear noise approximation
-has all of this: the numbers x of each chain at each place follow dx = A x dt + noise, so their covariance solves a
-Lyapunov equation.
+faster than the first one's queue smooths it out, and the closed loop feeds part of it back. A linear noise
+approximation has all of this: the numbers x of each chain at each place follow dx = A x dt + noise, so their covariance
+solves a Lyapunov equation.
 """
 
 import numpy as np

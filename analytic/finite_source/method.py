@@ -10,11 +10,11 @@ import numpy as np
 
 from analytic.amva.iteration import SCALE, TINY_TIME, iterate
 from analytic.finite_source import bursts
+from analytic.finite_source.doubts import doubts
 from analytic.finite_source.station import finite_source
 from analytic.networks.caveats import beyond_two_moments, orders_ignored, shapes_ignored
-from analytic.networks.conditions import can_wait, not_product_form, replays
+from analytic.networks.conditions import can_wait, replays, unlike_service
 from analytic.networks.demands import Demands
-from analytic.networks.doubts import doubts
 from analytic.networks.means import network_rows
 from analytic.options import SolverOptions
 from analytic.solution import NOT_CONVERGED, Attempt, NotApplicable, Solution
@@ -34,7 +34,7 @@ def finite_sources(network: Network, how: SolverOptions) -> Attempt:
     demands = Demands(network)
     if (work := len(demands.stations) * len(demands.chains) ** 2) > MOST_WORK:
         raise NotApplicable("it has too many classes and stations together")
-    estimated = tuple(reason for reason in not_product_form(network) if reason not in set(replays(network)))
+    estimated = tuple(unlike_service(network))
     ignored = [*replays(network), *beyond_two_moments(network), *shapes_ignored(network), *orders_ignored(network)]
     if estimated and not bursts.is_affordable(demands):
         ignored.append("with so many stations and classes, it ignores how one station's scv affects the next")
@@ -75,11 +75,13 @@ class _Model:
         start = np.zeros((len(self.servers), len(self.demands.chains) + 1))
         scale, tolerance = SCALE * self.usual, how.tolerance or TOLERANCE
         found, iterations, converged = iterate(self._update, start, scale, tolerance, how.max_iterations)
-        wait, throughput = found[:, :-1] * self.turns, self._cycles(found[:, :-1])[1]
+        wait, (cycle, throughput) = found[:, :-1] * self.turns, self._cycles(found[:, :-1])
         rows = network_rows(self.demands.network, self.demands.means(throughput, wait))
         if not converged:
             return Solution(rows, iterations, NOT_CONVERGED)
-        return Solution(rows, iterations, doubts=tuple(doubts(self.demands, throughput, wait)))
+        source = self._source(cycle, throughput, found[:, :-1], found[:, -1])
+        sensitivity = 1 / (1 + found[:, -1] * source.elasticity)
+        return Solution(rows, iterations, doubts=tuple(doubts(self.demands, throughput, wait, sensitivity)))
 
     def _cycles(self, wait: Floats) -> tuple[Floats, Floats]:
         """By chain, the time of a cycle, and the throughput."""
@@ -89,12 +91,15 @@ class _Model:
         )
         return cycle, np.where(demands.closed, demands.population / cycle, demands.rate)
 
+    def _loads(self, cycle: Floats, throughput: Floats) -> tuple[Floats, Floats]:
+        """By chain: the busy servers U, and the rate at which one customer visits."""
+        return self.visits * throughput * self.hold + TINY, self.demands.closed * self.visits / cycle
+
     def _update(self, unknowns: Floats) -> Floats:
         wait, stiffness, servers = unknowns[:, :-1], unknowns[:, -1], self.servers
         cycle, throughput = self._cycles(wait)
-        load = self.visits * throughput * self.hold + TINY  # U, by chain
-        busy, presence = load.sum(axis=1), self.demands.closed * self.visits / cycle  # visits of one customer
-        source = self._source(load, presence, wait, stiffness)
+        load, presence = self._loads(cycle, throughput)
+        busy, source = load.sum(axis=1), self._source(cycle, throughput, wait, stiffness)
         ratio = np.ones(len(busy))
         if self.bursts:
             ratio = self.bursts.ratios(throughput, wait * self.turns, stiffness, source.elasticity)
@@ -117,8 +122,9 @@ class _Model:
         stiffness = np.minimum(queues.busy[:, 1] * np.maximum(full - fewer, 0) / relief, STIFFEST * cycle.max())
         return np.column_stack([by_chain * (self.visits > 0), stiffness])
 
-    def _source(self, load: Floats, presence: Floats, wait: Floats, stiffness: Floats) -> _Source:
-        """One class with the cycle C has the elasticity 1 / C. The other stations lessen it, as their waits give way."""
+    def _source(self, cycles: Floats, throughput: Floats, wait: Floats, stiffness: Floats) -> _Source:
+        """One class with the cycle C has the elasticity 1 / C. Other stations lessen it, as their waits give way."""
+        load, presence = self._loads(cycles, throughput)
         busy, slowing = load.sum(axis=1), load / np.maximum(self.visits, TINY) * presence  # −dU/dC, by chain
         gain = stiffness / busy  # dW/dU
         chains = np.eye(load.shape[1]) + self.visits.T @ (gain[:, None] * slowing)

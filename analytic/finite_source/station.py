@@ -1,8 +1,8 @@
 """The queue with m servers and N customers, in closed form, for any real N and any variability.
 
-A customer who is away comes back at the rate a, in units of the service rate. While a server is free, the number present
-is a binomial of N trials with the chance p = a / (1 + a). While all are busy, the number away is a Poisson of mean m / a,
-cut off at N − m: Erlang's loss system. Both are exact for exponential times.
+A customer who is away comes back at the rate a, in units of the service rate. While a server is free, the number
+present is a binomial of N trials with the chance p = a / (1 + a). While all are busy, the number away is a Poisson of
+mean m / a, cut off at N − m: Erlang's loss system. Both are exact for exponential times.
 
 Other times scale the variance of the work by θ = (1 + scv) / 2. So the queue is counted in lumps of θ jobs: there are
 n = (N − m) / θ of them, under the load x = m / (a θ). That gives Pollaczek and Khinchine's formula as N grows, and the

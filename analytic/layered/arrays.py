@@ -24,9 +24,9 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
     return numerator / np.maximum(denominator, TINY)
 
 
-def sums(groups: Ints, values: Floats, count: int) -> Floats:
-    """The sum of the values in each of so many groups."""
-    return np.bincount(groups, values, count) if len(groups) else np.zeros(count)
+def sums(groups: Ints, values: Floats, count: int = 0) -> Floats:
+    """The sum of the values in each group; there are at least `count` groups."""
+    return np.asarray(np.bincount(groups, values, count), float)
 
 
 def matches(left: Ints, right: Ints) -> tuple[Ints, Ints]:
@@ -47,7 +47,7 @@ def linear_solver(rows: Ints, columns: Ints, values: Floats, size: int) -> Calla
     """
     if size <= MOST_DENSE:
         matrix = np.eye(size) - sums(rows * size + columns, values, size * size).reshape(size, size)
-        return lambda known: np.linalg.solve(matrix, known)
+        return lambda known: np.asarray(np.linalg.solve(matrix, known), float)
     from scipy import sparse
     from scipy.sparse.linalg import splu
 

@@ -1,7 +1,7 @@
 """What an arrival finds at its station. docs/explanation/whole-models.md gives the reasoning.
 
-A stream j has the rate λ, the wait W, the holding time H with its second phase S₂, and the residual R. On average it keeps
-U = λ H of the m servers busy, and has λ W in the queue. An arrival of the stream i finds
+A stream j has the rate λ, the wait W, the holding time H with its second phase S₂, and the residual R. On average it
+keeps U = λ H of the m servers busy, and has λ W in the queue. An arrival of the stream i finds
 
     (1 − own(i, j)) × f(i, j) × U busy, and the same × λ W⁻(i, j) queued.
 
@@ -63,7 +63,7 @@ class Arrival:
         self.pairs, self.load, self.wait, self.all_busy = pairs, load, wait, all_busy
         self.servers, self.busy = pairs.streams.servers, load.rate * load.hold
         self.station_busy = pairs.streams.at_station(self.busy)
-        self.own, self.others = own, 1 - own
+        self.own, self.others, self.gaps = own, 1 - own, gaps
         self.thread = self._own_thread(own * lanes[pairs.met], gaps)
         self.others_busy = self.others * self.busy[pairs.met] * ~pairs.is_preempted
         self.wait_without, self.queued_behind = self._wait_without()
@@ -114,7 +114,7 @@ class Arrival:
 
         A wait is laid to each stream in proportion to the work of it that is found, λ H (W + R / m). The share s of j's
         wait that is due to the arrival's thread goes. So does what the others then no longer add to it, which is the
-        gain γ = 1 / (1 − their load) of a queue: W⁻ = W (1 − s) / (1 − s + γ s).
+        gain G = 1 / (1 − their load) of a queue: W⁻ = W (1 − s) / (1 − s + G s).
         """
         pairs, thread, servers = self.pairs, self.thread, self.servers
         i, j = pairs.arriving, pairs.met

@@ -7,9 +7,6 @@ from analytic.multiserver.rules import RULES
 from qsim.errors import quote
 from qsim.model.layered.model import Layered
 from qsim.model.layered.structure import gets_requests_without_caller
-from qsim.model.layered.tasks import Task
-
-HIGH_SCV = 2
 
 
 def broken_assumptions(model: Layered, rule: str) -> Iterator[str]:
@@ -29,26 +26,6 @@ def broken_assumptions(model: Layered, rule: str) -> Iterator[str]:
         works = (piece.activity for entry in task.entries for piece in model.pieces[entry])
         if rule in RULES and pooled and any(work.demand and work.scv != 1 for work in works):
             yield f"the rule {rule} ignores the scv of the task {quote(name)} at its threads and cores"
-        elif _has_long_tail_at_a_queue(model, task):
-            yield (
-                f"the task {quote(name)} has an scv over {HIGH_SCV:g}, "
-                "and with few customers the waits behind it can be far too long"
-            )
-    for name in model.callers:
-        replies_at_once = model.pieces[name][0].early and model.least_times[name][0] == 0 < model.least_times[name][1]
-        if replies_at_once and not model.task_of(name).is_reference:
-            yield (
-                f"the entry {quote(name)} replies at once and works afterwards, "
-                "so callers may come in bursts that are missed"
-            )
-
-
-def _has_long_tail_at_a_queue(model: Layered, task: Task) -> bool:
-    """An arrival is taken to find the mean residual of a random moment, but few customers seldom meet a long one."""
-    host = model.processors[task.processor]
-    queues = (host.cores < math.inf and not host.shares_ideally) or (task.size < math.inf and not task.is_reference)
-    works = (piece.activity for entry in task.entries for piece in model.pieces[entry])
-    return queues and any(work.demand and work.scv > HIGH_SCV for work in works)
 
 
 def results_left_out(model: Layered) -> tuple[str, ...]:

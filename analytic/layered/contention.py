@@ -15,7 +15,7 @@ from analytic.amva.iteration import SCALE, TINY_TIME, Estimate
 from analytic.amva.rules import MultiserverRule
 from analytic.layered.arrays import ratio, sums
 from analytic.layered.arrival import Arrival, Found
-from analytic.layered.crowding import Crowding
+from analytic.layered.crowding import Crowding, crowded_all_busy
 from analytic.layered.flows import Flows
 from analytic.layered.forks import Forks, Joined, Overlap
 from analytic.layered.holding import Holding
@@ -139,8 +139,8 @@ class Contention:
 def _wait(arrival: Arrival, found: Found, passing: Floats, slowdown: Floats | None) -> tuple[Floats, Floats, Floats]:
     """W, P, and the servers that are found busy.
 
-    P is that of a queue with as many customers as make the odds of their presence right. D is the time to the first of m
-    departures; behind a long queue it tends to a server's residual over m, as in Tijms's formula for M/G/m.
+    P is that of a queue with as many customers as make the odds of their presence right. D is the time to the first of
+    m departures; behind a long queue it tends to a server's residual over m, as in Tijms's formula for M/G/m.
     """
     pairs, thread, servers, (rate, hold, second_phase, _) = arrival.pairs, arrival.thread, arrival.servers, arrival.load
     total, j = pairs.total, pairs.met
@@ -157,10 +157,7 @@ def _wait(arrival: Arrival, found: Found, passing: Floats, slowdown: Floats | No
         customers += servers * (pairs.streams.at_station(rate * second_phase) > 0)
         all_busy = waits = queues.all_busy(busy, queued, servers, customers)
         if slowdown is not None:
-            # A crowded pool is taken as a larger one, with as many idle threads, at the load that it has when full.
-            load, idle = slowdown * busy / servers, np.maximum(servers - busy, 0)
-            larger = np.maximum(idle / np.maximum(1 - load, 1e-6), servers)
-            waits = queues.all_busy(load * larger, queued, larger, customers + load * larger - busy)
+            waits = crowded_all_busy(busy, queued, servers, customers, slowdown)
         departure = left / (1 + (servers - 1) * ratio(left * departures, busy))
         departure += queued / np.maximum(queued + all_busy, TINY) * (left / servers - departure)
     wait = waits * departure + (total(found.queued_work) + passing) / servers

@@ -1,13 +1,14 @@
 """How much slower a pool serves while all its threads are busy.
 
 A pool's threads compete for what is below them, such as fewer cores. So the holding time is longest just when requests
-wait for it, and its mean would make that wait far too short. The pool's *slowdown* g is the holding time with all m threads
-busy, over the mean. For each station that they use directly, the threads are taken as a finite source, with the rest of
-their time as it is on average. The station that slows them most decides.
+wait for it, and its mean would make that wait far too short. The pool's *slowdown* g is the holding time with all m
+threads busy, over the mean. For each station that they use directly, the threads are taken as a finite source, with the
+rest of their time as it is on average. The station that slows them most decides.
 """
 
 import numpy as np
 
+from analytic.amva.queues import MANY, all_busy
 from analytic.finite_source.station import finite_source
 from analytic.layered.arrays import floats, ints, ratio, sums
 from analytic.layered.arrival import Arrival
@@ -17,7 +18,23 @@ from qsim.numerics import TINY, Floats
 
 SHORTEST_AWAY = 1e-9  # of the time at the station
 THETAS = (0.5, 100)
-LEAST_SHARE = 0.05
+LEAST_SHARE, LEAST_IDLE = 0.05, 1e-6
+
+
+def crowded_all_busy(busy: Floats, queued: Floats, servers: Floats, customers: Floats, slowdown: Floats) -> Floats:
+    """The chance that all threads are busy, where more busy threads mean slower service.
+
+    With few customers, more busy threads also mean fewer arrivals. The slowdown first cancels that, as if there were
+    more customers. What is left of it makes the pool like a larger one, with as many idle threads and a higher load.
+    """
+    usual = np.minimum(busy, servers) * (1 - 1 / servers)  # others, beside a thread that is busy
+    outside = np.maximum(customers - usual, TINY)
+    thinning = np.clip((customers - servers + 1) / outside, 0, 1)  # of arrivals, by the time that it fills
+    net = slowdown * thinning
+    more = np.where(slowdown > 1, np.minimum(outside * (net - thinning) / np.maximum(1 - net, 1 / MANY), MANY), 0)
+    load = np.maximum(net, 1) * busy / servers
+    larger = np.maximum((servers - busy) / np.maximum(1 - load, LEAST_IDLE), servers)
+    return np.minimum(all_busy(load * larger, queued, larger, customers + more), busy / servers)
 
 
 class Crowding:

@@ -73,6 +73,7 @@ class Flow(NamedTuple):
     target: int | None
     mean: float  # for each run of its part, or else for each request to its item; to all replicas together
     rank: int  # its priority
+    fan_out: int = 1  # the replicas of the station over which one replica of the sender spreads it
 
 
 class _TooMany(Exception):
@@ -147,8 +148,8 @@ class Flows:
                 inherited = item.context if 2 * step.early > step.piece.times else ""
                 self._step(at, step, model.owner[item.entry] if is_context else inherited)
             for entry, chance in model.entry(item.entry).forwards.items() if item.waits else ():
-                mean, target = chance * task.fan_out.get(model.owner[entry], 1), item._replace(entry=entry)
-                self._request(f"{item.entry}->{entry}", FlowKind.FORWARD, at, None, target, mean, rank=0)
+                target = item._replace(entry=entry)
+                self._request(f"{item.entry}->{entry}", FlowKind.FORWARD, at, None, target, chance, rank=0)
             self.forks += [(at, fork) for fork in work.forks]
             branches += sum(len(fork.branches) for fork in work.forks)
             if len(self.flows) > most_flows:
@@ -166,10 +167,9 @@ class Flows:
         for call in step.piece.activity.calls:
             kind = FlowKind.ASYNC if call.asynchronous else FlowKind.SYNC
             target = Item(item.chain, call.entry, kind.is_awaited, context if kind.is_awaited else "")
-            mean = call.mean * task.fan_out.get(model.owner[call.entry], 1)
             rank = task.priority + model.entry(call.entry).priority
-            self._request(f"{step.piece.name}->{call.entry}", kind, at, part, target, mean, rank)
-            resumes += 0 if call.asynchronous else mean
+            self._request(f"{step.piece.name}->{call.entry}", kind, at, part, target, call.mean, rank)
+            resumes += 0 if call.asynchronous else self.flows[-1].mean
         host = Resource(task.processor, is_task=False)
         for kind, turns in ((FlowKind.START, step.starts), (FlowKind.RESUME, resumes), (FlowKind.JOIN, step.joins)):
             if turns:
@@ -179,4 +179,5 @@ class Flows:
         self, name: str, kind: FlowKind, at: int, part: int | None, target: Item, mean: float, rank: int
     ) -> None:
         station = Resource(self.model.owner[target.entry], is_task=True)
-        self.flows.append(Flow(name, kind, station, at, part, self._number(target), mean, rank))
+        fan_out = 1 if kind is FlowKind.OPEN else self.model.task_of(self.items[at].entry).fan_out.get(station.name, 1)
+        self.flows.append(Flow(name, kind, station, at, part, self._number(target), mean * fan_out, rank, fan_out))

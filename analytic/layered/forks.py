@@ -1,12 +1,12 @@
 """How long an AND-fork takes.
 
-Branches that never meet take the longest of their times; each is taken to be gamma. Branches that need the same server all
-the time take their sum. So with κ the share of the time that two branches overlap in which they collide,
+Branches that never meet take the longest of their times; each is taken to be gamma. Branches that need the same server
+all the time take their sum. So with κ the share of the time that two branches overlap in which they collide,
 
     T = E[max] + κ (Σ t − E[max])
 
-A branch's time t has its waits for other requests' work, but not for its siblings', which hold the same thread. The parts
-of the branches then count toward their entry with the weight T / Σ t, and their variances in the same way.
+A branch's time t has its waits for other requests' work, but not for its siblings', which hold the same thread. The
+parts of the branches then count toward their entry with the weight T / Σ t, and their variances in the same way.
 """
 
 from typing import NamedTuple
@@ -146,8 +146,8 @@ class Forks:
     ) -> tuple[Floats, Floats]:
         """Each stream's wait for its siblings, and κ.
 
-        Branches a and b overlap for t_a t_b / (t_a + t_b). In that time, a request of a finds one of b at its station in
-        proportion to b's time there. It waits for that work if it has to share a server with it.
+        Branches a and b overlap for t_a t_b / (t_a + t_b). In that time, a request of a finds one of b at its station
+        in proportion to b's time there. It waits for that work if it has to share a server with it.
         """
         i, j, a, b = self._waiting, self._served, self._waiting_branch, self._served_branch
         streams, fork = self.pairs.streams, self.fork[a]

@@ -66,10 +66,11 @@ class Holding:
         return [*self._above[item].pools, *([] if own is None else [own])]
 
     def of(self, chosen: Ints) -> tuple[Holds, Floats, Floats, Holds]:
-        """For these flows: the pools held; for each, the share held just as a request comes, and the replicas; the branches.
+        """For these flows: the pools held, with h' and the replicas of each; and the branches.
 
-        A second phase asks for its core at the moment of the reply, when the caller cannot yet have sent anything else.
-        But a caller that needs the same core is as likely to be first.
+        h' is the share that is held just as a request comes. A second phase asks for its core at the moment of the
+        reply, when the caller cannot yet have sent anything else. But a caller that needs the same core is as likely to
+        be first.
         """
         pools: list[tuple[int, int, float, float, float]] = []
         branches: list[tuple[int, int, float]] = []
@@ -98,8 +99,7 @@ class Holding:
         if not flow.kind.is_awaited:
             return Above({}, {})
         sender, above = flows.model.tasks[flows.tasks[flow.item]], self._above[flow.item]
-        fan_out = sender.fan_out.get(flow.station.name, 1) if flow.station.is_task else 1
-        fan_in = sender.replicas * fan_out / flows.replicas(flow.station)
+        fan_in = sender.replicas * flow.fan_out / flows.replicas(flow.station)
         found = Above({}, {})
         if early:
             for pool, (share, replicas) in above.pools.items():

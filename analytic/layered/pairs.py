@@ -1,7 +1,7 @@
 """Each arriving stream i with each stream j at the same station, and how much of j an arrival cannot find.
 
-An arrival holds threads, and cannot meet a request that needs one of those. Of a pool t with m threads, it has taken one,
-so it misses the share 1 / m of the work that t sends. That is the arrival theorem, with threads for customers.
+An arrival holds threads, and cannot meet a request that needs one of those. Of a pool t with m threads, it has taken
+one, so it misses the share 1 / m of the work that t sends. That is the arrival theorem, with threads for customers.
 
 But a pool is only a closed population while all its threads are busy. At other times its callers are, and above all the
 clients. So let ε(t) be the chance that t *binds*; it is 1 for a client or a single thread. The smallest pool that both
@@ -81,4 +81,4 @@ class Pairs:
 
     def total(self, values: Floats) -> Floats:
         """Σ over j: from pairs to arriving streams."""
-        return np.bincount(self.arriving, values, self.streams.count)
+        return sums(self.arriving, values, self.streams.count)

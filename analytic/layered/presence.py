@@ -1,7 +1,7 @@
 """Bounds on the requests that can be at each task and processor. They show where nobody can ever wait.
 
-There are two. Each request blocks a thread of its sender. And each traces back to a *root*: a thread at which work starts,
-or carries on after a reply. Forks multiply both.
+There are two. Each request blocks a thread of its sender. And each traces back to a *root*: a thread at which work
+starts, or carries on after a reply. Forks multiply both.
 """
 
 import graphlib

@@ -57,7 +57,7 @@ def with_priorities(arrival: Arrival, found: Found, present: Floats, last_visit:
     room_then = np.minimum(
         servers * np.exp(pairs.total(_log_all_away(present * ~lower, found.present)) / servers), room
     )
-    taken = room * (1 - just_left) * fills + room_then * np.maximum(just_left - thread.absence.none, 0) * some_waits
+    taken = room * (1 - just_left) * fills + room_then * np.maximum(just_left - arrival.gaps.keeps, 0) * some_waits
 
     changed = Found(
         busy=np.where(higher, higher_busy, np.where(lower, ratio(busy * lower, lower_busy[i]) * taken[i], found.busy)),

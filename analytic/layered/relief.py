@@ -14,7 +14,7 @@ MOST_SHORTENED = 0.5  # of a holding time
 
 
 class Relief:
-    """Its methods take, by pair, the requests of the arriving stream that are queued because of the one that it meets."""
+    """Its methods take, by pair, the requests of i that are queued because of j."""
 
     def __init__(self, pairs: Pairs) -> None:
         self.pairs, streams, population = pairs, pairs.streams, pairs.holding.flows.population
@@ -26,7 +26,8 @@ class Relief:
         couples = np.maximum(population[met], 1) * np.maximum(population[arriving] - (met == arriving), 1)
         self._for_a_couple = pairs.holds_customer[pairs.met] * pairs.brings_customer[pairs.arriving] / couples
 
-        # The pairs in which a call of some task meets a chain that also waits at that task, but has come by another way.
+        # The pairs in which a call of some task meets a chain that also waits at that task, but has come by another
+        # way.
         (stream, pool, held), numbers = pairs.pools, streams.traffic.station_numbers
         stations = ints(numbers.get(Resource(name, is_task=True), -1) for name in pairs.holding.pools)[pool]
         keys, self._of_stream = np.unique(streams.station * chains + pairs.chain, return_inverse=True)
@@ -50,7 +51,7 @@ class Relief:
         """By pair: the share of j's cycle that is spent behind i's customer at other stations."""
         pairs = self.pairs
         caused = queued_behind * (pairs.streams.replicas * pairs.holds_customer)[pairs.arriving]
-        elsewhere = sums(self._anywhere, caused, 0)[self._anywhere] - sums(self._here, caused, 0)[self._here]
+        elsewhere = sums(self._anywhere, caused)[self._anywhere] - sums(self._here, caused)[self._here]
         return elsewhere[pairs.reversed] * self._for_a_couple
 
     def of_holding(self, queued_behind: Floats, station_busy: Floats) -> Floats:

@@ -3,10 +3,11 @@
 It matters twice. The thread may *overtake*: find the second phase of its own last request still running. And after a
 short absence it finds the station much as it left it, not as at a random moment.
 
-An absence is of three kinds. It is *none*, as when a thread yields its core between phases. It is *soon* over if it is a
-gap within a part: one that makes y calls to a task makes another with the chance y / (y + 1) if their number is geometric,
-and (y − 1) / y if it is fixed. The rest end *later*, after whatever keeps the mean absence right. Both are taken to be
-exponential, so an absence with the mean A is shorter than an exponential time x with the chance x / (x + A).
+An absence is of three kinds. It is *none*, as when a thread yields its core between phases. It is *soon* over if it is
+a gap within a part: one that makes y calls to a task makes another with the chance y / (y + 1) if their number is
+geometric, and (y − 1) / y if it is fixed. The rest end *later*, after whatever keeps the mean absence right. Both are
+taken to be exponential, so an absence with the mean A is shorter than an exponential time x with the chance x / (x +
+A).
 """
 
 from typing import NamedTuple
@@ -29,6 +30,7 @@ class Gaps(NamedTuple):
     none: Floats  # its chance
     again: Floats  # the chance that it is over soon
     soon: Floats  # its mean, if so
+    keeps: Floats  # the part of `none` in which no other thread can take the server, whatever its priority
 
 
 class Absence(NamedTuple):
@@ -50,8 +52,9 @@ class Returns:
     def __init__(self, flows: Flows, streams: Streams, holding: Holding) -> None:
         self.streams, self.shares_host = streams, holding.shares_host
         traffic, tasks = streams.traffic, [flows.model.tasks[name] for name in flows.tasks]
-        # The calls that a part makes to the entries of one task are counted together.
+        # The calls that a part makes to the entries of one replica of a task are counted together.
         self._group = np.unique(traffic.part * len(traffic.stations) + traffic.station, return_inverse=True)[1]
+        self._for_a_replica = traffic.mean / floats(flow.fan_out for flow in flows.flows)
         self._calls = calls = self._by_group(floats(traffic.is_sync))
         fixed = np.maximum(calls - 1, 0) / np.maximum(calls, 1)
         self._again = np.where(traffic.parts.stochastic[traffic.part], calls / (calls + 1), fixed) * traffic.is_sync
@@ -71,7 +74,7 @@ class Returns:
         self._threads = ints(traffic.station_numbers.get(Resource(name, is_task=True), -1) for name in flows.tasks)
 
     def _by_group(self, values: Floats) -> Floats:
-        return sums(self._group, self.streams.traffic.mean * values, 0)[self._group]
+        return sums(self._group, self._for_a_replica * values)[self._group]
 
     def hidden(self, load: Load, wait: Floats) -> Floats:
         """By waiting flow: how much of a second phase passes while the caller waits behind it for the same core.
@@ -84,7 +87,7 @@ class Returns:
             return np.zeros(len(own))
         item, target, work = traffic.item[own], traffic.target[own], load.rate * load.hold * traffic.is_core[own]
         by_task = sums(self._task[item], work, len(self._task))
-        others = sums(traffic.host[item], work, 0)[traffic.host[item]] - by_task[self._task[item]]
+        others = sums(traffic.host[item], work)[traffic.host[item]] - by_task[self._task[item]]
         share = ratio(np.minimum(by_task[self._task[target]], others), others)
         resuming = sums(traffic.part, wait * traffic.is_resume, traffic.parts.count)[traffic.part[own]]
         return np.minimum(resuming * share, MOST_HIDDEN * load.second_phase) * is_local
@@ -101,4 +104,8 @@ class Returns:
         at_once = (1 - (1 - has_queue[self._threads]) * (1 - self.shares_host))[traffic.item]
         none = 1 - (1 - np.where(self._takes_request, at_once, self._none)[own]) / streams.turns
         again = self._again[own] / streams.turns
-        return Gaps(streams.mean(rate, none), streams.mean(rate, again), streams.mean(rate * again, soon))
+        # A caller gives up its core before the server is ready to ask for it.
+        handed_over = ((1 - has_queue[self._threads]) * self.shares_host)[traffic.item] * self._takes_request
+        keeps = none - handed_over[own] / streams.turns
+        mean = streams.mean
+        return Gaps(mean(rate, none), mean(rate, again), mean(rate * again, soon), mean(rate, keeps))

@@ -1,4 +1,4 @@
-"""The results of the method of layers, for one replica. Over the items, rates and utilizations add up, and times are averaged."""
+"""The results, for one replica. Over the items, rates and utilizations add up, and times are averaged."""
 
 import math
 from collections import defaultdict

@@ -1,7 +1,7 @@
 """The multiservers whose waits come from a rule other than the default, such as AB.
 
-To a rule, each task that sends to the station is a class, and its threads are the customers. The rules are for closed FIFO
-stations, so open traffic, shared processors and priorities keep the default.
+To a rule, each task that sends to the station is a class, and its threads are the customers. The rules are for closed
+FIFO stations, so open traffic, shared processors and priorities keep the default.
 """
 
 import math
@@ -18,7 +18,7 @@ from qsim.numerics import Floats
 
 
 class RuledStations:
-    """A *group* is what one task sends to one station. They are kept as [station, class], with gaps where there are fewer."""
+    """A *group* is what one task sends to one station. They are kept as [station, class], padded with zeros."""
 
     def __init__(self, flows: Flows, streams: Streams, rule: MultiserverRule) -> None:
         self.streams, self.rule = streams, rule
@@ -33,10 +33,8 @@ class RuledStations:
             for number in by_station[station]:
                 flow = flows.flows[streams.flows[number]]
                 name, presence = flows.tasks[flow.item], flows.presence
-                task = flows.model.tasks[name]
                 most = presence.at_task(name) if flow.kind is FlowKind.FORWARD else presence.most_sent(name)
-                fan_out = task.fan_out.get(station.name, 1) if station.is_task else 1
-                most *= task.replicas * fan_out / flows.replicas(station)
+                most *= flows.model.tasks[name].replicas * flow.fan_out / flows.replicas(station)
                 threads[row][name] = min(max(threads[row].get(name, 0), most), queues.MANY)
                 cells.append((number, row, columns.setdefault(name, len(columns))))
         self._threads = np.zeros((len(threads), max(map(len, threads), default=0)))
@@ -54,7 +52,7 @@ class RuledStations:
         return in_order and flows.servers(station) > 1 and flows.most_present(station) < math.inf
 
     def waits(self, default: Floats, load: Load, wait: Floats) -> Floats:
-        """The `default` waits, with the rule's in their place. The waits are by stream, and the load is by waiting flow."""
+        """The `default` waits, with the rule's in their place. Waits are by stream, and `load` by waiting flow."""
         own, streams = self._flows, self.streams
 
         def total(values: Floats) -> Floats:

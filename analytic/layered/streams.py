@@ -104,7 +104,7 @@ class Streams:
 
     def at_station(self, values: Floats) -> Floats:
         """For each stream, the sum over all those at its station."""
-        return sums(self.station, values, 0)[self.station]
+        return sums(self.station, values)[self.station]
 
     def flow_waits(self, wait: Floats) -> Floats:
         """From the wait for a turn, by stream, to that of a request, for all flows."""

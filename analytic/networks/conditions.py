@@ -34,22 +34,28 @@ def uneven_arrivals(network: Network) -> dict[str, Time]:
 
 def not_product_form(network: Network, *, at_queues: str = "") -> tuple[str, ...]:
     """The ways in which the network breaks the BCMP conditions. `at_queues` says what becomes of such a queue."""
-    found = [
-        f"class {quote(name)} does not arrive as a Poisson process, "
-        f"and the effect of its interarrival time (scv {time.scv:.3g}) on the waits is only estimated"
-        for name, time in uneven_arrivals(network).items()
-    ]
-    found += replays(network)
+    return (*not_poisson(network), *replays(network), *unlike_service(network, at_queues))
+
+
+def not_poisson(network: Network) -> Iterator[str]:
+    for name, time in uneven_arrivals(network).items():
+        yield (
+            f"class {quote(name)} does not arrive as a Poisson process, "
+            f"and the effect of its interarrival time (scv {time.scv:.3g}) on the waits is only estimated"
+        )
+
+
+def unlike_service(network: Network, at_queues: str = "") -> Iterator[str]:
+    """Where a queue's service is not one exponential time for all."""
     for name in [name for name in network.stations if can_wait(network, name)]:
         visitors = [network.classes[each] for each in network.visitors[name]]
         if any(each.second_phase_at(name).mean for each in visitors):
-            found.append(f"{quote(name)} has second phases")
+            yield f"{quote(name)} has second phases"
         if not is_shared(network.stations[name]):
             if len({each.service[name].mean for each in visitors}) > 1:
-                found.append(f"the queue {quote(name)} serves classes with different mean times{at_queues}")
+                yield f"the queue {quote(name)} serves classes with different mean times{at_queues}"
             if not all(each.service[name].is_exponential or not each.service[name].mean for each in visitors):
-                found.append(f"the queue {quote(name)} has service times that are not exponential{at_queues}")
-    return tuple(found)
+                yield f"the queue {quote(name)} has service times that are not exponential{at_queues}"
 
 
 def as_if_shared(network: Network) -> tuple[str, ...]:

@@ -33,11 +33,13 @@ def population_mix(network: Network) -> Attempt:
     shape = lattice_shape(demands)
     if (padded := np.prod(2.0 * np.array(shape))) > MOST_PADDED:
         raise NotApplicable("its classes have too many combinations of populations")
+    poor_mixes = tuple(_poor_mixes(network))
     return Attempt(
         lambda: _solve(demands, shape),
         False,
-        (*as_if_shared(network), *shapes_ignored(network), *_poor_mixes(network)),
+        (*as_if_shared(network), *shapes_ignored(network), *poor_mixes),
         cost(demands, shape) + FFT_WORK * padded < QUICK_WORK,
+        severe=poor_mixes,
     )
 
 

@@ -36,8 +36,8 @@ from qsim.formats import console
 def command(source: str, folder: str, no_methods: bool, **options: Any) -> None:
     """Put methods through many cases, resume doing so, or add cases.
 
-    NAME is one-class, two-class, four-class, eight-class, second-phase, variability, sockshop, regions or
-    nested-sessions. FILE is a TOML study or a CSV of multiserver cases.
+    NAME is one-class, two-class, four-class, eight-class, second-phase, variability, sockshop, regions,
+    nested-sessions, networks or layered. FILE is a TOML study or a CSV of multiserver cases.
     """
     if no_methods:
         if options["methods"]:

@@ -42,8 +42,8 @@ def study(
     ----------
     source : str, path or list of models
         The cases: a TOML study file, a CSV file of multiserver cases, models, or the name of a built-in study. Those
-        are `one-class`, `two-class`, `four-class`, `eight-class`, `second-phase`, `variability`, `sockshop`, `regions`
-        and `nested-sessions`.
+        are `one-class`, `two-class`, `four-class`, `eight-class`, `second-phase`, `variability`, `sockshop`, `regions`,
+        `nested-sessions`, `networks` and `layered`.
     folder : str or path
         Where the study is kept. It is made if need be, and gets `report.html`, `cases.csv` and more.
     methods : list or dict, optional
@@ -100,7 +100,9 @@ def study(
         answers = store.answers()
         asked = {name: name for name in answers if name in METHODS} | asked
         tasks = _tasks(plan, asked, store.references(), answers)
-        settings = Settings(plan.keys, asked, plan.seed, plan.precision, plan.confidence, plan.max_events)
+        settings = Settings(
+            plan.keys, asked, plan.seed, plan.precision, plan.confidence, plan.max_events, bool(plan.rows)
+        )
         finished = len(plan.cases) - len(tasks)
         with progress_bar("studying", progress) as bar:
             try:
@@ -116,8 +118,8 @@ def study(
     if short := findings.counts["short"]:
         warn(f"{short} references fell short of the precision; a larger --max-events runs only those again")
     for method in findings.methods:
-        if len(errors := findings.cases[f"{method}_error"].loc[lambda texts: texts != ""]):
-            warn(f"{method} failed on {len(errors) // len(plan.keys)} cases, first with: {errors.iloc[0]}")
+        if len(errors := findings.cases.drop_duplicates("case")[f"{method}_error"].loc[lambda texts: texts != ""]):
+            warn(f"{method} failed on {len(errors)} cases, first with: {errors.iloc[0]}")
     return findings
 
 

@@ -63,6 +63,8 @@ class Study:
     # The parameters that its report draws the results against.
     swept: Sequence[str] = ()  # each takes a few values, in every combination with the others
     drawn: Sequence[str] = ()
+    # For cases whose parts differ: the result row behind each metric. A case is judged by those that it has.
+    rows: Mapping[str, Key] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         checked = Options(self.precision, self.confidence, seed=self.seed, max_events=self.max_events)
@@ -77,6 +79,8 @@ class Study:
     @cached_property
     def keys(self) -> dict[str, Key]:
         """The result row behind each metric."""
+        if self.rows and set(self.metrics) <= set(self.rows):
+            return {metric: self.rows[metric] for metric in self.metrics or self.rows}
         model = self.cases[0].model
         named: dict[str, Key] = {}
         asked = {metric: as_printed(checks.text(metric, "metrics")) for metric in self.metrics}

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import analytic
 import qsim
 from analytic.api import exact_if_any
+from analytic.solution import CHECK_IT
 from qsim.errors import quietly, quote
 from qsim.formats.native.models import model_from_data
 from qsim.metric_names import mean_behind, tail_of
 from qsim.model.kinds import Model
+from qsim.plan.lowering import lower
 from qsim.plan.measures import Key
 from qsim.results.result import Result
 from qsim.stopped import Stopped
@@ -34,6 +36,7 @@ class Settings(NamedTuple):
     precision: float
     confidence: float
     max_events: int
+    parts_differ: bool = False  # whether a case may lack some of the keys
 
 
 class WorkItem(NamedTuple):
@@ -55,10 +58,16 @@ def work_on(tasks: Sequence[WorkItem], settings: Settings) -> list[Done]:
         for task in for_a_while(tasks):
             model = model_from_data(json.loads(task.model))
             seed = case_seed(settings.seed, task.model)
-            found = reference(model, seed, settings) if task.needs_reference else None
-            answers = {name: answer(model, settings.methods[name], settings.keys) for name in task.methods}
+            own = settings._replace(keys=_keys_in(model, settings.keys)) if settings.parts_differ else settings
+            found = reference(model, seed, own) if task.needs_reference else None
+            answers = {name: answer(model, own.methods[name], own.keys) for name in task.methods}
             done.append(Done(task.case, found, answers))
     return done
+
+
+def _keys_in(model: Model, keys: Mapping[str, Key]) -> dict[str, Key]:
+    parts = {measure.key[:2] for measure in lower(model).measures}
+    return {metric: key for metric, key in keys.items() if key[:2] in parts}
 
 
 def reference(model: Model, seed: int, settings: Settings) -> Record:
@@ -121,7 +130,9 @@ def answer(model: Model, method: Method, keys: Mapping[str, Key]) -> Record:
     try:
         tails = _tails(keys)._asdict()
         found, seconds = timed(lambda: method(model) if callable(method) else analytic.solve(model, method, **tails))
-        return {"values": _values(found, keys), "seconds": seconds, "iterations": getattr(found, "iterations", None)}
+        warned = isinstance(found, Result) and any(each.endswith(CHECK_IT) for each in found.warnings)
+        iterations = getattr(found, "iterations", None)
+        return {"values": _values(found, keys), "seconds": seconds, "iterations": iterations, "warned": warned}
     except (Exception, SystemExit) as error:  # a method may fail in any way; the study goes on
         return {"error": failure(method, error)[:LONGEST_ERROR]}
 

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from qsim import Activity, Entry, Layered, Precedence, Processor, Task
+from qsim.model.network.model import ALL
 from validation.studies.designs.dice import Dice, tidy
 from validation.studies.study import Case, Study
 
@@ -16,8 +17,8 @@ def layered(seed: int) -> Study:
     cases = [random_layered(Dice("layered", seed, number)) for number in range(CASES)]
     tasks = [*(f"users{number}" for number in range(1, MOST_CLIENTS + 1))]
     tasks += [f"task{layer}{number}" for layer in range(1, MOST_LAYERS + 1) for number in range(1, MOST_WIDTH + 1)]
-    metrics = [f"task.{name}.throughput" for name in tasks]
-    return Study("layered", cases, metrics, ("auto",), seed, max_events=50_000_000, published="layered")
+    rows = {f"task.{name}.throughput": ("task", name, ALL, "throughput") for name in tasks}
+    return Study("layered", cases, (), ("auto",), seed, max_events=50_000_000, published="layered", rows=rows)
 
 
 def random_layered(dice: Dice) -> Case:

@@ -17,8 +17,9 @@ LONGEST_SCALE = 1e3  # of the services; if that does not load the network enough
 
 def networks(seed: int) -> Study:
     cases = [random_network(Dice("networks", seed, number)) for number in range(CASES)]
-    metrics = [f"class{number}.response" for number in range(1, MOST_CLASSES + 1)]
-    return Study("networks", cases, metrics, ("auto", "linearizer"), seed, precision=0.005, published="networks")
+    names = [f"class{number}" for number in range(1, MOST_CLASSES + 1)]
+    rows = {f"{name}.response": ("class", name, name, "response") for name in names}
+    return Study("networks", cases, (), ("auto", "linearizer"), seed, 0.005, published="networks", rows=rows)
 
 
 def random_network(dice: Dice) -> Case:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import qsim
 from qsim.formats.files import template
 from qsim.numerics import derive_seed
+from validation.studies.designs.layered import layered
+from validation.studies.designs.networks import networks
 from validation.studies.study import Case, Study
 
 
@@ -109,4 +111,10 @@ def nested_sessions(seed: int) -> Study:
     return Study("nested-sessions", cases, ("layer1.throughput",), ("nested",), seed, published="nested-sessions")
 
 
-WHOLE_MODELS = {"sockshop": sockshop, "regions": regions, "nested-sessions": nested_sessions}
+WHOLE_MODELS = {
+    "sockshop": sockshop,
+    "regions": regions,
+    "nested-sessions": nested_sessions,
+    "networks": networks,
+    "layered": layered,
+}

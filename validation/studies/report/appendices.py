@@ -1,4 +1,4 @@
-"""The tables that set a built-in study beside its published figures."""
+"""The table that a built-in study adds to its report, such as its results beside the published ones."""
 
 import itertools
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,6 +12,7 @@ from validation.studies.designs.whole_models import (
     REGIONS,
     SYSTEMS,
 )
+from validation.studies.report.reliability import reliability
 
 if TYPE_CHECKING:
     from validation.studies.report.findings import Findings
@@ -76,4 +77,25 @@ def bottleneck_rules(_findings: "Findings") -> Appendix:
     return Appendix("Bottleneck rules", text, pd.DataFrame(rows, columns=columns))
 
 
-APPENDICES = {"regions": regions_by_classes, "nested-sessions": bottleneck_rules}
+def network_errors(findings: "Findings") -> Appendix:
+    text = (
+        "The error of class responses, for all the models that a method solves, and by whether it warned that it may "
+        "be far off. The worst is that of any class, and a model is far off if a class is, by over 10%."
+    )
+    return Appendix("With and without the warning", text, reliability(findings, "max"))
+
+
+def layered_errors(findings: "Findings") -> Appendix:
+    text = (
+        "A model's error is the mean over the throughputs of its tasks, and it is far off if that is over 10%. The "
+        "models that a method solves are also split by whether it warned that it may be far off."
+    )
+    return Appendix("With and without the warning", text, reliability(findings, "mean"))
+
+
+APPENDICES = {
+    "regions": regions_by_classes,
+    "nested-sessions": bottleneck_rules,
+    "networks": network_errors,
+    "layered": layered_errors,
+}

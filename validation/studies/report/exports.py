@@ -38,7 +38,6 @@ def export(findings: Findings, store: Store, study: Study) -> None:
 def _worst(findings: Findings, store: Store) -> pd.DataFrame:
     """Each method's worst cases, saved as models, with a command that repeats each."""
     identity = findings.facts["identity"]
-    stop_on = [word for key in identity["metrics"].values() for word in ("--stop-on", ".".join(key))]
     references = store.references()
     rows = []
     for method in findings.methods:
@@ -60,7 +59,10 @@ def _worst(findings: Findings, store: Store) -> pd.DataFrame:
                 "--confidence",
                 identity["confidence"],
             ]
-            words += ["--max-events", references[case["case"]]["budget"], *stop_on]
+            reference = references[case["case"]]
+            words += ["--max-events", reference["budget"]]
+            for metric in reference["metrics"]:
+                words += ["--stop-on", ".".join(identity["metrics"][metric])]
             facts = case[["case", "metric", "traffic_ratio", "reference", "precise", method, f"{method}_re"]]
             rows.append((method, *facts, shlex.join(map(str, words))))
     columns = ["method", "case", "metric", "traffic ratio", "reference", "precise", "value", "RE", "command"]

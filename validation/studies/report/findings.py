@@ -63,7 +63,7 @@ class Findings(Report):
         A row for each case and metric, with the case's parameters and its `reference`. Each method has three columns:
         its value under its own name, its RE under `NAME_re`, and the message of any failure under `NAME_error`.
     timings : pandas.DataFrame
-        The `seconds` and `iterations` of each `case` and `method`.
+        The `seconds` and `iterations` of each `case` and `method`, and whether it `warned` that it may be far off.
     methods : tuple of str
         The methods' names.
     facts : dict
@@ -244,16 +244,18 @@ def tabulate(
     rows = [
         _row(case, metric, references.get(case, {}), {name: found.get(case, {}) for name, found in answers.items()})
         for case in parameters
-        for metric in facts["identity"]["metrics"]
+        for metric in references.get(case, {}).get("metrics") or facts["identity"]["metrics"]
     ]
     cases = given.merge(pd.DataFrame(rows), on="case").astype(dict.fromkeys(("seed", "events"), "Int64"))
     timed = [
-        (case, name, record["seconds"], record.get("iterations"))
+        (case, name, record["seconds"], record.get("iterations"), record.get("warned", False))
         for name, records in {"reference": references, **answers}.items()
         for case, record in sorted(records.items())
         if "seconds" in record
     ]
-    timings = pd.DataFrame(timed, columns=["case", "method", "seconds", "iterations"]).astype({"iterations": float})
+    timings = pd.DataFrame(timed, columns=["case", "method", "seconds", "iterations", "warned"]).astype(
+        {"iterations": float}
+    )
     return Findings(facts["name"], cases, timings, tuple(answers), facts)
 
 
