@@ -1,9 +1,11 @@
 """Bard-Schweitzer and Linearizer, with a choice of rule at FIFO multiservers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from analytic.amva import queues
-from analytic.amva.iteration import SCALE, TINY_TIME, Estimate
+from analytic.amva.iteration import SCALE, TINY_TIME, Estimate, FixedPoint
 from analytic.amva.populations import FULL, Populations
 from analytic.amva.rules import CONWAY, REDUCED, MultiserverRule
 from analytic.multiserver.model import variability_ignored
@@ -26,6 +28,7 @@ from qsim.model.network.model import Network
 from qsim.numerics import TINY, Floats
 
 QUICK_WORK, MOST_WORK = 3e5, 2e7  # numbers handled in one iteration
+FIRST_TRY, RENEWALS = 500, 3
 
 
 def schweitzer(network: Network, how: SolverOptions) -> Attempt:
@@ -103,23 +106,54 @@ class _Model:
         demands = self.demands
         scale = np.maximum(demands.hold.max(axis=1, keepdims=True, initial=0), TINY_TIME) * SCALE
         start = np.zeros((len(self.populations.sizes), *demands.hold.shape))
-        wait, iterations, converged = self.rule.fixed_point(self._update, start, scale, how)
+        wait, iterations, converged = self._settle(start, scale, how)
         if converged and uneven_arrivals(demands.network):
             from analytic.classical.variability import wait_factors
 
             # Solving with Poisson arrivals has shown how far the closed classes load each station.
             self.factors = wait_factors(demands, throughputs(demands, wait[FULL]))
-            wait, more, converged = self.rule.fixed_point(self._update, start, scale, how)
+            wait, more, converged = self._settle(start, scale, how)
             iterations += more
         rows = network_rows(demands.network, demands.means(throughputs(demands, wait[FULL]), wait[FULL]))
         return Solution(rows, iterations, None if converged else NOT_CONVERGED)
 
+    def _settle(self, start: Floats, scale: Floats, how: SolverOptions) -> FixedPoint:
+        """Linearizer's changes are found together with the waits. Near saturation, that may have no solution.
+
+        They are then held fixed while the waits settle, and renewed three times, as Chandy and Neuse did.
+        """
+        self._changes: Floats | None = None
+        if how.max_iterations or not self.populations.linearizer:
+            return self.rule.fixed_point(self._update, start, scale, how)
+        found = self.rule.fixed_point(self._update, start, scale, replace(how, max_iterations=FIRST_TRY))
+        if found.converged:
+            return found
+        wait, total = start, found.iterations
+        self._changes = 0 * self._own_changes(self._shares(start)[1])
+        for _ in range(1 + RENEWALS):
+            wait, count, converged = self.rule.fixed_point(self._update, wait, scale, how)
+            total += count
+            if not converged:
+                break
+            self._changes = self._own_changes(self._shares(wait)[1])
+        return FixedPoint(wait, total, converged)
+
+    def _shares(self, wait: Floats) -> tuple[Floats, Floats]:
+        """One customer's rate of visits, and its share of each sum."""
+        demands = self.demands
+        cycle = demands.delay + (demands.visits * (wait + demands.service)).sum(axis=1)
+        rate = demands.visits * np.where(demands.closed, 1 / np.maximum(cycle, TINY), demands.rate)[:, None, :]
+        return rate, queues.shares(rate, demands.hold, demands.second_phase, demands.residual, wait)
+
+    def _own_changes(self, shares: Floats) -> Floats:
+        """By [sum, arriving chain, station, chain]: s(N − e_c) − s(N)."""
+        return shares[:, self.populations.without] - shares[:, FULL, None]
+
     def _update(self, wait: Floats) -> Estimate:
         demands, sizes, servers = self.demands, self.populations.sizes, self.demands.servers[:, None]
         second_phase = demands.second_phase
-        cycle = demands.delay + (demands.visits * (wait + demands.service)).sum(axis=1)
-        rate = demands.visits * np.where(demands.closed, 1 / np.maximum(cycle, TINY), demands.rate)[:, None, :]
-        found = self._found(queues.shares(rate, demands.hold, second_phase, demands.residual, wait))
+        rate, shares = self._shares(wait)
+        found = self._found(shares)
         if second_phase.any():
             # A customer finds its own second phase S₂ if it wins a race of exponentials, with chance S₂ / (S₂ + away).
             away = np.maximum(1 / np.maximum(rate, TINY) - wait - demands.service, 0)
@@ -140,6 +174,6 @@ class _Model:
         populations = self.populations
         found = shares @ populations.left.transpose(0, 2, 1)
         if populations.linearizer:
-            change = shares[:, populations.without] - shares[:, FULL, None]  # [sum, arriving chain, station, chain]
+            change = self._own_changes(shares) if self._changes is None else self._changes
             found += (change @ populations.left.transpose(1, 2, 0)).transpose(0, 3, 2, 1)
         return np.maximum(found, 0)

@@ -31,13 +31,3 @@ class Populations:
             self.without = np.where(closed, np.cumsum(closed), FULL)
         self.sizes = np.where(closed, population, 1.0) - taken_out  # n, by population and chain
         self.left = np.maximum(self.sizes[:, None, :] - one, 0)  # n − e_c, by population, arriving chain, and chain
-
-    def seen(self, shares: Floats, left: Floats) -> Floats:
-        """From a customer's shares [..., population, flow] to those found [..., population, arriving chain, flow].
-
-        `left` is `self.left` for each flow's chain.
-        """
-        if not self.linearizer:
-            return shares[..., None, :] * left
-        change = shares[..., self.without, :] - shares[..., FULL, None, :]
-        return np.maximum(shares[..., None, :] + change[..., None, :, :], 0) * left

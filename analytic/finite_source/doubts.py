@@ -14,7 +14,7 @@ from qsim.errors import quote
 from qsim.numerics import TINY, Floats
 
 RETURN_ERROR = 2  # as against that of a light class
-RISK = 0.07  # of a chain's response
+RISK = 0.08  # of a chain's response
 
 
 def doubts(demands: Demands, throughput: Floats, wait: Floats, sensitivity: Floats) -> Iterator[str]:

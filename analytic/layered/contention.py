@@ -27,7 +27,7 @@ from analytic.layered.senders import RuledStations
 from analytic.layered.streams import Load, Streams
 from analytic.layered.times import Times, Timing
 from analytic.layered.traffic import Traffic
-from qsim.numerics import TINY, Floats
+from qsim.numerics import Floats
 
 SHORTEST_SCALE = (
     0.1  # of the longest turn at a station; it keeps the waits for very short work from holding up convergence
@@ -140,7 +140,8 @@ def _wait(arrival: Arrival, found: Found, passing: Floats, slowdown: Floats | No
     """W, P, and the servers that are found busy.
 
     P is that of a queue with as many customers as make the odds of their presence right. D is the time to the first of
-    m departures; behind a long queue it tends to a server's residual over m, as in Tijms's formula for M/G/m.
+    m departures; behind a long queue and a large population, it tends to a server's residual over m, as in Tijms's
+    formula for M/G/m.
     """
     pairs, thread, servers, (rate, hold, second_phase, _) = arrival.pairs, arrival.thread, arrival.servers, arrival.load
     total, j = pairs.total, pairs.met
@@ -159,7 +160,8 @@ def _wait(arrival: Arrival, found: Found, passing: Floats, slowdown: Floats | No
         if slowdown is not None:
             waits = crowded_all_busy(busy, queued, servers, customers, slowdown)
         departure = left / (1 + (servers - 1) * ratio(left * departures, busy))
-        departure += queued / np.maximum(queued + all_busy, TINY) * (left / servers - departure)
+        behind_queue = (1 - each_present) ** 2 * ratio(queued, queued + all_busy)
+        departure += behind_queue * (left / servers - departure)
     wait = waits * departure + (total(found.queued_work) + passing) / servers
     if slowdown is not None:
         wait *= slowdown

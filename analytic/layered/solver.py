@@ -20,7 +20,7 @@ from qsim.model.layered.model import Layered
 from qsim.stopped import Failure, Stopped
 
 QUICK_FLOWS = 5000  # fewer take about a second or less
-TOLERANCE = 1e-7
+TOLERANCE, TOLERANCE_IF_SLOW = 1e-7, 1e-5
 FIRST_TRY = 400  # iterations, before the stiffest corrections are left out
 
 
@@ -28,12 +28,16 @@ def layers(model: Layered, how: SolverOptions) -> Attempt:
     rule = how.rule or CONWAY
     contention = Contention(Flows(model), MultiserverRule(rule))
     broken, deadlock = tuple(broken_assumptions(model, rule)), find_deadlock(model)
-    quick = len(contention.flows.flows) < QUICK_FLOWS
+    quick = _is_quick(contention)
     if deadlock and deadlock.sure:
         return Attempt(lambda: _until_deadlock(contention, how, deadlock), False, broken, quick, rule)
     if deadlock:
         broken += (deadlock.message,)
     return Attempt(lambda: _solve(contention, how), False, broken, quick, rule, results_left_out(model))
+
+
+def _is_quick(contention: Contention) -> bool:
+    return len(contention.flows.flows) < QUICK_FLOWS
 
 
 def _until_deadlock(contention: Contention, how: SolverOptions, deadlock: Deadlock) -> Solution:
@@ -52,8 +56,9 @@ def _solve(contention: Contention, how: SolverOptions) -> Solution:
     start = np.zeros(scale.shape)
     if failure := overload.by_open_arrivals(contention):
         return Solution(layered_rows(contention, contention.at(start)), iterations, failure)
+    tolerance = how.tolerance or (TOLERANCE if _is_quick(contention) else TOLERANCE_IF_SLOW)
     for most in [how.max_iterations] if how.max_iterations else [FIRST_TRY, MOST_ITERATIONS]:
-        options = dataclasses.replace(how, tolerance=how.tolerance or TOLERANCE, max_iterations=most)
+        options = dataclasses.replace(how, tolerance=tolerance, max_iterations=most)
         found, count, converged = contention.ruled.rule.fixed_point(contention.update, start, scale, options)
         state, iterations = contention.at(found), iterations + count
         if converged and not overload.has_run_away(contention, state):
