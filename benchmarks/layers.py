@@ -1,109 +1,119 @@
-"""The method of layers beside lqns, against simulation: `python -m benchmarks.layers [FIRST_SEED]`.
+"""The method of layers beside lqns, against simulation: `python -m benchmarks.layers FOLDER...`.
 
-With QSIM_CORPUS set, lqsim's regression models 00 to 31, 90 and 91 are included.
+It takes every distinct layered model in the folders that qsim opens and lqns solves. For random models, use the
+function `lqns` in a study: `qsim study layered --method auto --method benchmarks/layers.py:lqns`.
 """
 
-import os
-import random
-import shutil
+import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
 import analytic
 import qsim
-from qsim import Activity, Entry, Layered, Processor, Task
+from analytic.solution import CHECK_IT
 from qsim.errors import quietly
+from qsim.formats.native.models import model_data
 from qsim.results.text import aligned
+from validation.workers.pool import spread, workers
 
-MODELS = 50
-
-
-def random_model(seed: int) -> Layered:
-    """One to three kinds of user above two or three layers of servers, with shared processors and second phases."""
-    rng = random.Random(seed)
-    processors = {f"cpu{n}": Processor(cores=rng.choice([1, 1, 1, 2, 4])) for n in range(rng.randint(2, 4))}
-    tasks: dict[str, Task] = {}
-    below: list[str] = []
-
-    def phase(fan: int, scale: float) -> Activity:
-        calls = {name: round(rng.uniform(0.3, 2), 2) for name in rng.sample(below, min(fan, len(below)))}
-        return Activity(round(scale * rng.uniform(0.1, 1), 2), calls)
-
-    for layer in range(rng.randint(2, 3)):
-        offered = []
-        for name in (f"task{layer}{n}" for n in range(rng.randint(1, 3))):
-            entries = {
-                f"{name}_{n}": Entry(
-                    [phase(rng.randint(1, 2), 1), *[phase(rng.randint(0, 1), 0.7)] * (rng.random() < 0.4)]
-                )
-                for n in range(rng.randint(1, 2))
-            }
-            tasks[name] = Task(rng.choice(list(processors)), entries, threads=rng.choice([1, 1, 2, 3, 5]))
-            offered += entries
-        below = offered + below[:1]
-    for name in (f"users{n}" for n in range(rng.randint(1, 3))):
-        tasks[name] = Task("desk", {name: Entry([phase(2, 1)])}, "ref", rng.randint(1, 12), rng.choice([0, 5, 20, 60]))
-    return Layered(processors | {"desk": Processor("inf")}, tasks)
+SUFFIXES = (".lqn", ".lqnx", ".in", ".xlqn")
+PRECISION, BUDGET, WIDEST = 0.007, 12_000_000, 0.03  # a model whose intervals stay wider has no reference
+PATIENCE = 20  # seconds
 
 
-def by_lqns(model: Layered) -> dict[str, float] | None:
-    if not shutil.which("lqns"):
-        return None
+class Errors(NamedTuple):
+    """The mean relative error of task throughput; NaN where there is no answer, or no reference."""
+
+    path: Path
+    ours: float
+    theirs: float
+    warned: bool
+    refusal: str
+
+
+def lqns(model: qsim.Layered) -> dict[str, float]:
+    """Each task's throughput. It raises ValueError if lqns has no valid answer."""
     with tempfile.TemporaryDirectory() as folder:
         qsim.save(model, Path(folder, "model.lqnx"))
-        subprocess.run(["lqns", "model.lqnx"], cwd=folder, capture_output=True, timeout=120)
-        if not Path(folder, "model.lqxo").exists():
-            return None
-        tasks = ElementTree.parse(Path(folder, "model.lqxo")).iter("task")
-        return {
-            task.attrib["name"]: float(result.get("throughput", 0))
-            for task in tasks
-            for result in task.findall("result-task")
-        }
+        try:
+            subprocess.run(["lqns", "model.lqnx"], cwd=folder, capture_output=True, timeout=PATIENCE)
+            found = ElementTree.parse(Path(folder, "model.lqxo"))
+        except (subprocess.TimeoutExpired, OSError, ElementTree.ParseError):
+            raise ValueError("no answer") from None
+    if not any(each.get("valid") in ("true", "YES") for each in found.iter("result-general")):
+        raise ValueError("not converged")
+    return {
+        f"task.{task.attrib['name']}.throughput": float(result.get("throughput", 0))
+        for task in found.iter("task")
+        for result in task.findall("result-task")
+    }
 
 
-def throughputs(result: qsim.Result) -> dict[str, float]:
-    return {row.name: row.mean for row in result.rows if (row.kind, row.metric) == ("task", "throughput")}
+def _throughputs(result: qsim.Result) -> dict[str, qsim.Row]:
+    return {
+        f"task.{row.name}.throughput": row for row in result.rows if (row.kind, row.metric) == ("task", "throughput")
+    }
 
 
-def errors(model: Layered) -> tuple[float, float]:
-    """The mean relative error of task throughput, ours and lqns's."""
-    stop_on = [("task", name, "all", "throughput") for name in {model.owner[entry] for entry in model.callers}]
-    truth = throughputs(qsim.simulate(model, seed=1, stop_on=stop_on, max_events=3 * 10**7))
-    ours, theirs = (
-        float(np.mean([abs(found.get(name, 0) / value - 1) for name, value in truth.items() if value]))
-        if found
-        else np.nan
-        for found in (throughputs(analytic.solve(model, "layers")), by_lqns(model))
-    )
-    return ours, theirs
+def _errors(paths: Sequence[Path]) -> list[Errors | None]:
+    with quietly():
+        model = qsim.load(paths[0])
+        assert isinstance(model, qsim.Layered)
+        try:
+            theirs = lqns(model)
+        except (ValueError, qsim.InputError):
+            return [None]
+        try:
+            result = analytic.solve(model)
+        except analytic.NotApplicable as error:
+            return [Errors(paths[0], np.nan, np.nan, False, str(error))]
+        stop_on = [("task", name, "all", "throughput") for name in {model.owner[entry] for entry in model.callers}]
+        simulated = qsim.simulate(model, seed=1, stop_on=stop_on, precision=PRECISION, max_events=BUDGET)
+    truth = {name: row.mean for name, row in _throughputs(simulated).items() if row.mean > 0}
+    is_known = truth and all(row.half_width <= WIDEST * row.mean for row in _throughputs(simulated).values())
+    ours = {name: row.mean for name, row in _throughputs(result).items()}
+    errors = [
+        float(np.mean([abs(found.get(name, 0) / value - 1) for name, value in truth.items()])) if is_known else np.nan
+        for found in (ours, theirs)
+    ]
+    refusal = "" if result.trusted else f"{result.stopped}; the simulation: {simulated.stopped}"
+    return [Errors(paths[0], errors[0], errors[1], any(each.endswith(CHECK_IT) for each in result.warnings), refusal)]
+
+
+def _distinct_models(folders: Sequence[str]) -> list[Path]:
+    found: dict[str, Path] = {}
+    for path in sorted(path for folder in folders for path in Path(folder).rglob("*") if path.suffix in SUFFIXES):
+        try:
+            model = qsim.load(path)
+        except qsim.InputError:
+            continue
+        found.setdefault(json.dumps(model_data(model) | {"name": "", "pragmas": {}}, sort_keys=True), path)
+    return list(found.values())
+
+
+def main(folders: Sequence[str]) -> None:
+    with quietly(), workers(None) as pool:
+        found = [each for done in spread(pool, _errors, _distinct_models(folders)) for each in done if each]
+    for each in found:
+        if each.refusal:
+            print(f"{each.path}: {each.refusal}")
+    known = [each for each in found if np.isfinite(each.ours)]
+    groups = {"all": known, "warned": [each for each in known if each.warned]}
+    groups["not warned"] = [each for each in known if not each.warned]
+    rows = []
+    for name, group in groups.items():
+        ours, theirs = np.array([(each.ours, each.theirs) for each in group] or [(np.nan, np.nan)]).T
+        rows.append((name, len(group), ours.mean(), ours.max(), int((ours > 0.1).sum()), theirs.mean(), theirs.max()))
+    print(f"lqns solves {len(found)} models")
+    print(aligned(("models", "number", "mean", "worst", "over 10%", "lqns mean", "lqns worst"), rows, 3))
 
 
 if __name__ == "__main__":
-    first = int(sys.argv[1]) if sys.argv[1:] else 1001
-    files = sorted(Path(os.environ["QSIM_CORPUS"]).glob("*.lqnx")) if "QSIM_CORPUS" in os.environ else []
-    sets = {
-        "random": [random_model(seed) for seed in range(first, first + MODELS)],
-        "regression": [qsim.load(path) for path in files if int(path.name[:2]) <= 31 or path.name[:2] in ("90", "91")],
-    }
-    rows = []
-    with quietly():
-        for name, models in sets.items():
-            if len(found := np.array([errors(model) for model in models])):
-                ours, theirs = found[:, 0], np.ma.masked_invalid(found[:, 1])
-                rows.append(
-                    (
-                        name,
-                        len(found),
-                        ours.mean(),
-                        ours.max(),
-                        int(theirs.count()),
-                        *(float(np.ma.filled(each, np.nan)) for each in (theirs.mean(), theirs.max())),
-                    )
-                )
-    print(aligned(("models", "number", "qsim mean", "qsim worst", "lqns solved", "lqns mean", "lqns worst"), rows, 3))
+    main(sys.argv[1:])

@@ -14,6 +14,7 @@ from qsim.numerics import TINY, Floats
 
 MOST_STATES = 150  # places × chains; the work grows with the cube of this, for each station
 SHORTEST_AWAY = 1e-4  # of a cycle; with no think time, customers still pass through a place for it
+LEAST_SHARE = 1e-3  # of a station's work
 RATIOS = (0.15, 10.0)  # a linear model is not trusted to scale a wait by more
 
 
@@ -47,8 +48,11 @@ class Bursts:
         chains, places, _ = by_chain.shape
         return np.einsum("cab,cd->acbd", by_chain, np.eye(chains)).reshape(places * chains, -1)
 
-    def ratios(self, throughput: Floats, wait: Floats, stiffness: Floats, elasticity: Floats) -> Floats:
+    def ratios(self, throughput: Floats, wait: Floats, stiffness: Floats, elasticity: Floats) -> tuple[Floats, Floats]:
         """By station, the variance of its work, over what it would be if all the others had one exponential service.
+
+        Also, by chain, the like for its own wait. A chain that has not come through a station with bursts is not in
+        them, and feels only the queue that they leave.
 
         `stiffness` is U dW/dU as if its arrivals were open, and `elasticity` is −(dU/dW) / U through the rest.
         """
@@ -69,15 +73,18 @@ class Bursts:
         # The departures of many servers look like a Poisson process over times shorter than a service.
         memory = 1 / (1 / (response + stiffness) + elasticity)
         lag = residual * (1 - 1 / demands.servers)
-        ratios = np.ones(len(busy))
+        ratios, by_chain, passes = np.ones(len(busy)), np.zeros(hold.shape), demands.visits > 0
         for station, sizes in enumerate(hold):
             work = sizes @ basis[station * chains : (station + 1) * chains]
             weights, scale, _ = linalg.lapack.dtrsyl(factors, factors, -np.outer(work, work), trana="T")
             weights = basis @ weights @ basis.T / scale  # the variance of its work is the sum of these × the noise
             felt = np.einsum("asc,asd,scd->s", changes, np.tensordot(weights, changes, 1), excess)
             usual, felt[station] = (weights * noise).sum() + felt[station], 0.0
-            ratios[station] += felt @ (memory[station] / (memory[station] + lag)) / max(usual, TINY)
-        return np.clip(ratios, *RATIOS)
+            felt *= memory[station] / (memory[station] + lag) / max(usual, TINY)
+            ratios[station] += felt.sum()
+            through = np.maximum(passes @ (rate * hold)[station] / busy[station], LEAST_SHARE)
+            by_chain[station] = ratios[station] + (1 - queueing[station]) * (felt / through @ passes - felt.sum())
+        return np.clip(ratios, *RATIOS), np.clip(by_chain, *RATIOS)
 
     def _drift(self, throughput: Floats, wait: Floats, response: Floats, queueing: Floats) -> Floats:
         """A. A chain leaves a station at the rate x / response, and more work there lengthens every response."""

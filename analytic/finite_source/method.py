@@ -100,10 +100,10 @@ class _Model:
         cycle, throughput = self._cycles(wait)
         load, presence = self._loads(cycle, throughput)
         busy, source = load.sum(axis=1), self._source(cycle, throughput, wait, stiffness)
-        ratio = np.ones(len(busy))
+        ratio, own_ratio = np.ones(len(busy)), np.ones(load.shape)
         if self.bursts:
-            ratio = self.bursts.ratios(throughput, wait * self.turns, stiffness, source.elasticity)
-            ratio[self.demands.shared] = 1.0
+            ratio, own_ratio = self.bursts.ratios(throughput, wait * self.turns, stiffness, source.elasticity)
+            ratio[self.demands.shared], own_ratio[self.demands.shared] = 1.0, 1.0
         theta = self._theta(source, load, throughput, ratio)
 
         # An arrival finds the station without itself, and a heavy customer counts as several of the usual ones.
@@ -116,7 +116,7 @@ class _Model:
         crowds = np.maximum(source.customers[:, None] + changes, 0)
         queues = finite_source(servers[:, None], crowds, source.rate[:, None], theta[:, None])
         waits = queues.wait * (source.hold * self.can_wait)[:, None]
-        full, fewer, by_chain = waits[:, 0], waits[:, 1], waits[:, 2:]
+        full, fewer, by_chain = waits[:, 0], waits[:, 1], waits[:, 2:] * own_ratio
         by_chain = by_chain * (full / np.maximum((source.weights * by_chain).sum(axis=1), TINY))[:, None]
         relief = np.maximum(queues.idle[:, 1] - queues.idle[:, 0], TINY_TIME)
         stiffness = np.minimum(queues.busy[:, 1] * np.maximum(full - fewer, 0) / relief, STIFFEST * cycle.max())

@@ -167,7 +167,7 @@ class Arrival:
         stays = as_left + at_random * (without + hold[j])
         chance = np.minimum(present * (as_left + at_random * own_stay) / before_reply, SURELY)
         overfull = np.maximum(thread.before_reply, 1)[j]
-        factor = ratio(stays, without + hold[j]) / overfull
+        factor = (ratio(as_left, without + hold[j] + LEAST_LEFT * response) + at_random) / overfull
         if pairs.is_lower.any():
             factor = np.where(pairs.is_lower, 1 / ((1 - thread.delaying)[i] + thread.rate[i] * self.stay), factor)
         left = hold[j] + (residual - hold)[j] * (1 - recent)  # one that the arrival's thread left has just begun

@@ -33,6 +33,7 @@ SHORTEST_SCALE = (
     0.1  # of the longest turn at a station; it keeps the waits for very short work from holding up convergence
 )
 NEGLIGIBLE = 1e-6  # of the longest time in the model
+STARVED = 1e6  # times that; a wait behind higher priorities is cut off here
 PUSH, MOST_OVERLOAD = 3, 0.2  # a station that seems overloaded has its responses lengthened by PUSH × the excess
 
 
@@ -57,6 +58,7 @@ class State(NamedTuple):
     load: Load  # by stream
     arrival: Arrival | None
     joined: Joined | None
+    gain: Floats  # by stream: how many times a delay is multiplied by the work that passes meanwhile
 
 
 class Contention:
@@ -70,6 +72,7 @@ class Contention:
         self.forks = Forks(flows, self.traffic, self.pairs) if flows.forks else None
         self.ruled = RuledStations(flows, streams, rule)
         self.relief: Relief | None = Relief(self.pairs)
+        self.starved = STARVED * self.unqueued.whole.max()
         self._always_binds = holding.is_client | (holding.size == 1)
         self.crowding = Crowding(self.pairs)
         self._cuts = np.cumsum([streams.count, streams.count, len(holding.pools), len(holding.pools), len(flows.forks)])
@@ -86,7 +89,8 @@ class Contention:
     def update(self, unknowns: Floats) -> Estimate:
         state, streams = self.at(unknowns), self.streams
         hold, saturation = np.zeros((2, *unknowns.shape))
-        hold[0, : streams.count] = state.load.hold
+        # An overload is corrected by stretching W + H. The lower priorities take most of that.
+        hold[0, : streams.count] = (state.better.wait + state.load.hold) * state.gain - state.better.wait
         saturation[0, : streams.count] = streams.at_station(state.load.rate * state.load.hold) / streams.servers
         return Estimate(np.concatenate(state.better)[None], hold, saturation)
 
@@ -99,22 +103,24 @@ class Contention:
         hidden = self.returns.hidden(by_flow, waits)
         load = streams.bundled(by_flow._replace(second_phase=by_flow.second_phase - hidden))
         better, arrival, joined = guess._replace(binds=np.zeros(len(guess.binds))), None, None
+        gain = np.ones(streams.count)
         if streams.count:
             own = self.pairs.own(np.where(self._always_binds, 1, guess.binds))
             lanes = self.forks.lanes(overlap) if self.forks else np.ones(streams.count)
             gaps = self.returns.gaps(times, by_flow.rate, hidden, guess.all_busy)
             arrival = Arrival(self.pairs, load, guess.wait, guess.all_busy, own, lanes, gaps)
-            better = self._better(arrival, guess, by_flow)
+            better, gain = self._better(arrival, guess, by_flow)
         if self.forks:
             joined = self.forks.joined(times, overlap, load, guess.wait, guess.all_busy)
             better = better._replace(**joined.overlap._asdict())
-        return State(guess, better, waits, times, load, arrival, joined)
+        return State(guess, better, waits, times, load, arrival, joined, gain)
 
-    def _better(self, arrival: Arrival, guess: Guess, by_flow: Load) -> Guess:
+    def _better(self, arrival: Arrival, guess: Guess, by_flow: Load) -> tuple[Guess, Floats]:
         streams, servers = self.streams, self.streams.servers
         (found, present, last_visit), passing = arrival.found(self.relief), np.zeros(streams.count)
-        if self.pairs.is_lower.any():
-            found, passing = with_priorities(arrival, found, present, last_visit)
+        gain = np.ones(streams.count)
+        if has_priorities := self.pairs.is_lower.any():
+            found, passing, gain = with_priorities(arrival, found, present, last_visit)
         slowdown, crowding = None, guess.crowding
         if self.crowding.count:
             slowdown = self.crowding.by_stream(1 + guess.crowding)
@@ -124,6 +130,9 @@ class Contention:
             wait *= 1 - self.relief.of_holding(arrival.queued_behind, arrival.station_busy)
         # The estimates of what is found can fall short enough to overload a station. This takes up most of that.
         wait += (wait + arrival.load.hold) * PUSH * np.clip(arrival.station_busy / servers - 1, 0, MOST_OVERLOAD)
+        if has_priorities:
+            # Under a higher load near 1, a plain step closes little of the gap, and a wait may have no end.
+            wait = np.where(gain > 1, np.clip(guess.wait + gain * (wait - guess.wait), 0, self.starved), wait)
         if self.ruled.stations:
             wait = self.ruled.waits(wait, by_flow, guess.wait)
         # A pool binds in the share of its busy threads' time in which all of them are busy.
@@ -131,9 +140,8 @@ class Contention:
             sums(streams.station, arrival.busy * each, len(self.traffic.stations))[self.crowding.station]
             for each in (all_busy * servers, np.minimum(busy, servers))
         )
-        return guess._replace(
-            wait=wait, crowding=crowding, all_busy=all_busy, binds=ratio(full, any_busy) * ~self._always_binds
-        )
+        binds = ratio(full, any_busy) * ~self._always_binds
+        return guess._replace(wait=wait, all_busy=all_busy, binds=binds, crowding=crowding), gain
 
 
 def _wait(arrival: Arrival, found: Found, passing: Floats, slowdown: Floats | None) -> tuple[Floats, Floats, Floats]:

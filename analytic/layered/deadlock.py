@@ -18,6 +18,7 @@ import numpy as np
 from analytic.layered.stacks import Blocked, Hop, Stack, obstacles
 from qsim.errors import quote
 from qsim.model.graphs import reachable, reversed_edges
+from qsim.model.layered import features
 from qsim.model.layered.model import Layered
 from qsim.model.layered.structure import Link, LinkKind
 
@@ -48,10 +49,12 @@ class _Undecided(Exception):
 
 
 def find_deadlock(model: Layered) -> Deadlock | None:
-    """None if there can be none. The model has no forks, semaphores or replicas."""
+    """None if there can be none. The model has no semaphores."""
     links = _awaited_links(model)
     if not (cyclic := _in_cycles(model, links)):
         return None
+    if any(features.AND_FORKS.uses(model)) or any(features.REPLICATION.uses(model)):
+        return Deadlock(cyclic, sure=False)  # the search counts one request for a thread, and one replica of a task
     program, suspects = _IntegerProgram(model, links, cyclic), None
     # A state that may be out of reach gives way to those that do without one of its obstacles.
     todo: list[frozenset[Blocked]] = [frozenset()]

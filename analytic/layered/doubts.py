@@ -13,6 +13,7 @@ from analytic.amva.iteration import iterate
 from analytic.layered.arrays import ratio, sums
 from analytic.layered.arrival import Arrival
 from analytic.layered.contention import Contention, State
+from analytic.layered.flows import Resource
 from qsim.errors import quote
 from qsim.numerics import Floats
 
@@ -39,6 +40,13 @@ class Move(NamedTuple):
 def doubts(contention: Contention, state: State) -> Iterator[str]:
     if state.arrival is None:
         return
+    if (
+        starved := (state.guess.wait > contention.starved / 2)
+        & (contention.pairs.total(1.0 * contention.pairs.is_higher) > 0)
+    ).any():
+        where = _named(contention.traffic.stations[contention.streams.station[starved.argmax()]])
+        yield f"work of a higher priority takes all of {where}, so the rest may never be served, and its waits have no end"
+        return
     moves = list(_Trials(contention, state, state.arrival).moves())
     throughput = sum((move.throughput for move in moves), np.zeros(1))
     response = sum((move.response for move in moves if move.bears_on_response), np.zeros(1))
@@ -46,6 +54,10 @@ def doubts(contention: Contention, state: State) -> Iterator[str]:
         yield max(moves, key=lambda move: move.throughput[throughput.argmax()]).cause
     elif response.max() > RESPONSE_MOVE:
         yield max(moves, key=lambda move: move.bears_on_response * move.response[response.argmax()]).cause
+
+
+def _named(station: Resource) -> str:
+    return f"the {'task' if station.is_task else 'processor'} {quote(station.name)}"
 
 
 class _Trials:
@@ -94,8 +106,7 @@ class _Trials:
         first = update(start)[0, : streams.count] - before.guess.wait
         after = contention.at(iterate(update, start, self.scale, TOLERANCE, MOST_ITERATIONS).wait)
         changed = sums(streams.station, before.load.rate * np.abs(first) * streams.replicas)
-        station = contention.traffic.stations[int(changed.argmax())]
-        where = f"the {'task' if station.is_task else 'processor'} {quote(station.name)}"
+        where = _named(contention.traffic.stations[int(changed.argmax())])
         old, new = (np.array([each.times.throughput, self._response(each)]) for each in (before, after))
         throughput, response = ratio(np.abs(new - old), old)
         return Move(cause.format(where), throughput, response, bears_on_response=False)

@@ -9,6 +9,7 @@ from qsim.stopped import Failure, Stopped
 
 UNBOUNDED = 1e12  # a wait of this many holding times has stopped growing only because of rounding
 SATURATED = 0.999  # the share of its threads that an unstable task keeps busy
+SURELY_OVERLOADED = 1.1
 MOST_THREADS = 1e6  # an infinite task with this many busy is unstable too
 
 
@@ -39,7 +40,11 @@ def by_full_tasks(contention: Contention, state: State) -> Failure | None:
     busy = sums(traffic.station, rate * state.times.whole[traffic.target] * is_request, count)
     can_pile_up = sums(traffic.station, floats(is_request & ~traffic.gets_reply), count) > 0
     threads = np.minimum(floats(map(flows.servers, traffic.stations)), MOST_THREADS)
-    names = [quote(traffic.stations[at].name) for at in np.flatnonzero(can_pile_up & (busy >= SATURATED * threads))]
-    if not names:
+    full = np.flatnonzero(can_pile_up & (busy >= SATURATED * threads))
+    if not full.size:
         return None
-    return Failure(Stopped.UNSTABLE, f"the queue of task {', '.join(names)} grows without bound; lower its load")
+    names = ", ".join(quote(traffic.stations[at].name) for at in full)
+    message = f"the queue of task {names} grows without bound; lower its load"
+    if (load := (busy / threads)[full].max()) < SURELY_OVERLOADED:
+        message += f". That is put at {load:.0%}, which is within the method's error of 100%; a simulation can tell"
+    return Failure(Stopped.UNSTABLE, message)

@@ -12,7 +12,7 @@ from analytic.layered.arrival import Arrival, Found
 from qsim.numerics import Floats
 
 FRESH = 0.7  # ln 2, nearly: half of what stays for an exponential time has gone after this share of its mean
-MOST_FREED = 0.99
+MOST_FREED, LEAST_LEFT = 0.99, 0.02  # of the servers
 
 
 def _log_all_away(present: Floats, chance: Floats) -> Floats:
@@ -20,8 +20,10 @@ def _log_all_away(present: Floats, chance: Floats) -> Floats:
     return present * np.where(chance > 1e-9, ratio(np.log1p(-chance), chance), -1)
 
 
-def with_priorities(arrival: Arrival, found: Found, present: Floats, last_visit: Floats) -> tuple[Found, Floats]:
-    """What the arrival finds, and the work that passes it."""
+def with_priorities(
+    arrival: Arrival, found: Found, present: Floats, last_visit: Floats
+) -> tuple[Found, Floats, Floats]:
+    """What the arrival finds, the work that passes it, and how many times that multiplies any other delay."""
     pairs, thread, (rate, hold, _, residual) = arrival.pairs, arrival.thread, arrival.load
     i, j, higher, lower = pairs.arriving, pairs.met, pairs.is_higher, pairs.is_lower
     servers, busy, wait = arrival.servers, arrival.others_busy, arrival.wait
@@ -39,8 +41,9 @@ def with_priorities(arrival: Arrival, found: Found, present: Floats, last_visit:
     twice = (1 - as_usual) * found.residual * (ratio(arrival.all_busy, arrival.station_busy) * (servers > 1))[i]
     # The time that the arrival's own thread would have used at a higher priority goes to those who wait for it.
     freed = np.minimum(pairs.total(arrival.own * arrival.busy[j] * higher) / servers, MOST_FREED)
-    during_wait = wait[i] / (1 - freed[i] * thread.present[j])
-    passing = pairs.total(higher * busy * (during_wait + in_turn - twice))
+    during_wait = 1 / (1 - freed[i] * thread.present[j])
+    passing = pairs.total(higher * busy * (during_wait * wait[i] + in_turn - twice))
+    gain = 1 / np.maximum(1 - pairs.total(higher * busy * during_wait) / servers, LEAST_LEFT)
 
     # Lower. It fills the servers that the rest leave free: at a random moment, with its share of that time; and just
     # after the arrival's thread left, if any of it was waiting and nothing else was.
@@ -66,4 +69,4 @@ def with_priorities(arrival: Arrival, found: Found, present: Floats, last_visit:
         residual=np.where(lower, hold[j] + (residual - hold)[j] * (1 - just_left[i]), found.residual),
         present=found.present,
     )
-    return changed, passing
+    return changed, passing, gain

@@ -80,6 +80,8 @@ class _Table:
         for (item, step, _), taken, demand, waited in zip(*columns, strict=True):
             piece, entry, rate = step.piece, self.flows.items[item].entry, self.rates[item] * step.piece.times
             kind, task = "activity" if model.entry(entry).start else "phase", model.task_of(entry)
+            if kind == "phase" and piece.activity.empty and len(model.pieces[entry]) > 1:
+                continue
             if kind == "phase" and not piece.early:
                 self.mean("entry", entry, rate, **{f"phase{piece.place[-1]}_time": taken})
             self.total(kind, piece.name, utilization=rate * taken, processor_utilization=rate * demand)

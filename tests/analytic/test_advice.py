@@ -6,7 +6,6 @@ import pytest
 
 import analytic
 import qsim
-from analytic.amva import iteration
 from analytic.amva.rules import MultiserverRule
 from analytic.registry import METHODS
 from qsim import Activity, Entry, JobClass, Layered, Network, Processor, Station, Task, Time
@@ -78,17 +77,14 @@ def test_advice_says_when_the_options_must_go():
         analytic.solve(MODELS["regions"], rule="ab")
 
 
-def test_auto_solves_two_large_pools(monkeypatch):
-    monkeypatch.setattr(iteration, "MOST_ITERATIONS", 200)  # Linearizer gives up sooner
-    result = analytic.solve(POOLS)
+@pytest.mark.parametrize("method", ["auto", "linearizer"])
+def test_two_large_pools_are_solved(method):
+    result = analytic.solve(POOLS, method)
     assert result.trusted and result.get("users", "throughput").mean == pytest.approx(200, rel=0.01)
-    assert result.method == "linearizer" or "linearizer did not converge, so auto went on to" in result.warnings[0]
 
 
-@pytest.mark.parametrize(
-    ("model", "first"), [(qsim.edit(POOLS, {"stations.app.servers": 400}), "linearizer"), (LAYERED, "layers")]
-)
-def test_auto_goes_on_and_a_named_method_advises(monkeypatch, model, first):
+def test_auto_goes_on_and_a_named_method_advises(monkeypatch):
+    model, first = LAYERED, "layers"
     usual = analytic.solve(model).get("users", "throughput").mean
     never_settles(monkeypatch, ["conway"])
     result = analytic.solve(model)
@@ -107,5 +103,5 @@ def test_when_nothing_converges_the_advice_is_to_simulate(monkeypatch):
 
 def test_too_large_a_method_refuses_and_names_one_that_fits():
     classes = {f"c{n}": JobClass(population=50, think=9, service={"q": 0.01 * (n + 1)}) for n in range(8)}
-    with pytest.raises(analytic.NotApplicable, match=r"combinations of populations; try the method linearizer"):
+    with pytest.raises(analytic.NotApplicable, match=r"combinations of populations; try the method finite-source"):
         analytic.solve(Network({"q": Station(1, "ps")}, classes), "mva")

@@ -5,7 +5,7 @@ import pytest
 
 import analytic
 import qsim
-from qsim import Activity, Entry, JobClass, Layered, Network, Processor, Region, Station, Task
+from qsim import JobClass, Network, Region, Station
 from tests.support.checks import near
 from tests.support.models import LIGHT
 from tests.support.results import waits
@@ -13,7 +13,6 @@ from tests.support.results import waits
 
 def test_solvers_name_what_they_get_wrong():
     classes = {name: JobClass(population=2, think=1, service={"s": time}) for name, time in (("a", 1), ("b", 0.5))}
-    users = Task("p", {"u": Entry([Activity(0, {"e": 1})])}, "ref", 3, 1)
     models = {
         "coarsely rounded": Network({"s": Station()}, classes, regions={"r": Region(["s"], 1)}),
         "as if it were processor sharing": Network(
@@ -23,7 +22,6 @@ def test_solvers_name_what_they_get_wrong():
                 for name, time in (("a", 1), ("b", 2))
             },
         ),
-        "replies at once": Layered({"p": Processor("inf")}, {"users": users, "t": Task("p", {"e": Entry([0, 1])})}),
     }
     for words, model in models.items():
         assert any(words in each for each in analytic.solve(model).warnings), words

@@ -7,10 +7,9 @@ import pytest
 
 import analytic
 import qsim
-from benchmarks.layers import random_model, throughputs
 from qsim import Activity, Call, Entry, Layered, Precedence, Processor, Task
 from qsim.formats.files import template
-from tests.support.checks import SURE, covers
+from tests.support.checks import covers
 from tests.support.effort import examples
 from tests.support.paths import DATA, EXAMPLES, TWO_CLASS
 from tests.support.random_layered import random_layered
@@ -18,7 +17,7 @@ from tests.support.random_layered import random_layered
 DESK = {"desk": Processor("inf")}
 
 
-@pytest.mark.parametrize("rule", ["conway", "ab", "db", "rf", "rolia", "reduced"])
+@pytest.mark.parametrize("rule", ["ab", "db", "rf", "rolia", "reduced"])
 def test_each_rule_gives_what_it_does_on_the_same_network(rule):
     layered, network = (analytic.solve(qsim.load(path), rule) for path in (EXAMPLES / "two-class.lqn", TWO_CLASS))
     assert layered.get("app", "wait").mean == pytest.approx(network.get("app", "wait").mean, rel=1e-5)
@@ -81,40 +80,17 @@ def test_sockshop_beats_the_published_errors():
     assert np.all(np.abs(errors).mean(axis=0) < [0.018, 0.025])
 
 
-def test_random_models_are_within_lqnss_error():
-    errors = []
-    for model in map(random_model, range(500, 520)):
-        truth, found = (
-            throughputs(qsim.simulate(model, time=1e5, seed=1, confidence=SURE)),
-            throughputs(analytic.solve(model)),
-        )
-        errors.append(np.mean([abs(found[name] / value - 1) for name, value in truth.items() if value]))
-    assert np.mean(errors) < 0.0788  # lqns's error on these models, by benchmarks.layers
-
-
-def unsolvable(model):
-    """The words with which the solver may refuse this model."""
-    tasks = model.tasks.values()
-    used = {
-        "AND forks": any("and" in (each.fork, each.join) for task in tasks for each in task.precedences),
-        "priorities": any(entry.priority for task in tasks for entry in task.entries.values()),
-        "semaphores": any(task.is_semaphore for task in tasks),
-        "replica": any(task.replicas > 1 for task in tasks),
-    }
-    return [words for words in used if used[words]]
-
-
 @pytest.mark.parametrize("seed", range(examples()))
 def test_a_model_is_solved_or_refused_by_name(seed):
     model = random_layered(seed, graphs=seed % 3 == 0)
     lossless = {name: value for name, value in model.pragmas.items() if name != "stop-on-message-loss"}
-    model = qsim.edit(model, {"pragmas": lossless} | {f"tasks.{name}.priority": 0 for name in model.tasks})
-    try:
-        result = analytic.solve(model, ["layers", "ab"][seed % 2], max_iterations=500)  # overloads use them all
-    except analytic.NotApplicable as error:
-        assert any(words in str(error) for words in unsolvable(model)), error
+    model = qsim.edit(model, {"pragmas": lossless})
+    refused = {"quorums", "semaphores", "AND-joins between entries"} & set(model.features)
+    if refused:
+        with pytest.raises(analytic.NotApplicable, match="|".join(refused)):
+            analytic.solve(model)
     else:
-        assert result.stopped in ("solved", "unstable")
+        assert analytic.solve(model, ["layers", "ab"][seed % 2]).stopped in ("solved", "unstable")
 
 
 def test_the_surrogate_delay_example_finds_abs_wait():

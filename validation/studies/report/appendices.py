@@ -17,6 +17,7 @@ from validation.studies.report.reliability import reliability
 if TYPE_CHECKING:
     from validation.studies.report.findings import Findings
 
+ONLY_PRECISE = " Models whose references fell short of the precision are left out."
 PUBLISHED_RULES = {"eff": 93.74, "slowest_server": 92.88, "bstrength": 72.24}
 
 
@@ -82,7 +83,7 @@ def network_errors(findings: "Findings") -> Appendix:
         "The error of class responses, for all the models that a method solves, and by whether it warned that it may "
         "be far off. The worst is that of any class, and a model is far off if a class is, by over 10%."
     )
-    return Appendix("With and without the warning", text, reliability(findings, "max"))
+    return Appendix("With and without the warning", text + ONLY_PRECISE, reliability(findings, "max"))
 
 
 def layered_errors(findings: "Findings") -> Appendix:
@@ -90,7 +91,7 @@ def layered_errors(findings: "Findings") -> Appendix:
         "A model's error is the mean over the throughputs of its tasks, and it is far off if that is over 10%. The "
         "models that a method solves are also split by whether it warned that it may be far off."
     )
-    return Appendix("With and without the warning", text, reliability(findings, "mean"))
+    return Appendix("With and without the warning", text + ONLY_PRECISE, reliability(findings, "mean"))
 
 
 APPENDICES = {

@@ -13,9 +13,9 @@ COLUMNS = ["method", "models", "number", "mean", "worst", "far_off", "median_ms"
 
 def reliability(findings: "Findings", of_a_model: str) -> pd.DataFrame:
     """`of_a_model` is "max" or "mean". It makes one error of those of a model's metrics, for `worst` and `far_off`."""
-    rows = []
+    rows, cases = [], findings.cases[findings.cases.precise]
     for method in findings.methods:
-        errors = findings.cases[f"{method}_re"].abs().groupby(findings.cases.case)
+        errors = cases[f"{method}_re"].abs().groupby(cases.case)
         runs = findings.timings[findings.timings.method == method].set_index("case")
         models = pd.DataFrame({"mean": errors.mean(), "error": errors.agg(of_a_model)}).join(runs).dropna(subset="mean")
         warned = models.warned.astype(bool)

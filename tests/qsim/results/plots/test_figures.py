@@ -9,6 +9,7 @@ import analytic
 import qsim
 import validation
 from qsim.results.plots import figures
+from tests.support.paths import EXAMPLES
 
 NAME = r"$\nomath$"  # Matplotlib fails on this if it reads it as math
 
@@ -31,6 +32,9 @@ RESULTS = {
     "Coverage": (lambda _: validation.coverage(model(), runs=3, time=200, seed=1, jobs=1), "of 3 intervals"),
     "Findings": (lambda folder: study(folder, ["ab", "rf"]), f"RE in {NAME}.wait"),
     "Findings with a colour bar": (lambda folder: study(folder, [], range(1, 11)), ""),
+    "Curve": (lambda _: validation.vary(model(), {"classes.users.population": [4, 8]}, jobs=1), "users"),
+    "Sizing": (lambda _: validation.size(model(), "classes.users.think", range(1, 9), ["users.response<=2"]), "users"),
+    "Calibration": (lambda _: validation.calibrate(EXAMPLES / "load-test.csv"), ""),
     "Lesson": (lambda _: validation.demo("binomial"), "traffic ratio 0.5"),
 }
 
