@@ -32,10 +32,13 @@ RETURNED = {
     "analytic.Methods",
     "analytic.Waits",
     "validation.Bottlenecks",
+    "validation.Calibration",
     "validation.Comparison",
     "validation.Coverage",
+    "validation.Curve",
     "validation.Findings",
     "validation.Lesson",
+    "validation.Sizing",
 }
 # Users construct all other classes but these, so those need an example.
 NOT_CONSTRUCTED = {*RETURNED, *(name for name, each in CLASSES.items() if issubclass(each, Exception))}

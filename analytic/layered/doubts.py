@@ -40,12 +40,10 @@ class Move(NamedTuple):
 def doubts(contention: Contention, state: State) -> Iterator[str]:
     if state.arrival is None:
         return
-    if (
-        starved := (state.guess.wait > contention.starved / 2)
-        & (contention.pairs.total(1.0 * contention.pairs.is_higher) > 0)
-    ).any():
+    has_higher = contention.pairs.total(1.0 * contention.pairs.is_higher) > 0
+    if (starved := has_higher & (state.guess.wait > contention.starved / 2)).any():
         where = _named(contention.traffic.stations[contention.streams.station[starved.argmax()]])
-        yield f"work of a higher priority takes all of {where}, so the rest may never be served, and its waits have no end"
+        yield f"work of a higher priority takes all of {where}, so the rest may wait for ever"
         return
     moves = list(_Trials(contention, state, state.arrival).moves())
     throughput = sum((move.throughput for move in moves), np.zeros(1))

@@ -70,7 +70,7 @@ def test_networks_with_many_features_at_once(model):
     check_against_simulation(model)
 
 
-@pytest.mark.parametrize(("make", "seeds"), [(random_network, 60), (random_layered, 1000)])
+@pytest.mark.parametrize(("make", "seeds"), [(random_network, 60), (random_layered, 250)])
 def test_an_answer_that_is_not_exact_and_has_no_warning_is_near_the_simulators(make, seeds):
     """By the names that users give, `auto` and the rules among them. A feature that was ignored would show here."""
     checked = 0

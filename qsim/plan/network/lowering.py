@@ -84,12 +84,12 @@ class _Lowering:
         think, population = self.network.classes[name].think, self.network.classes[name].population or 0
         is_herd = population >= HERD and think.mean and think.scv < STEADY and not think.is_replayed
         build.start(first := build.label() if is_herd else build.label(place), population)
-        build.hold(("think", name), think, self.meters.start(name, "think"))
+        build.hold(("think", name), think, meter := self.meters.start(name, "think"))
         if is_herd:
             build.goto(done := build.label())
             build.place(first)
             left = distribution("uniform", min=0, max=think.mean)
-            build.hold(("first think", name), left, self.meters.start(name, "think"))
+            build.hold(("first think", name), left, meter)
             build.place(done)
 
     def _move(self, place: Place, way: Way) -> None:

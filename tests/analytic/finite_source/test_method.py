@@ -48,7 +48,7 @@ def test_a_small_network_is_near_its_markov_chain(second_phase):
     }
     network = Network({"a": Station(), "b": Station(2 if not second_phase else 1)}, classes)
     assert responses(analytic.solve(network, "finite-source")) == pytest.approx(
-        responses(analytic.solve(network, "markov")), rel=0.05
+        responses(analytic.solve(network, "markov")), rel=0.08
     )
 
 

@@ -1,4 +1,3 @@
-
 import analytic
 from qsim import Activity, Call, Entry, Layered, Processor, Task
 from tests.support.checks import said

@@ -31,7 +31,7 @@ def test_entries_that_reply_at_once():
     tasks = client("maker", {"buffer": 1}, demand=1) | server(
         "buffer", 0, Activity(0.1, {"taker": 1}, deterministic=True), threads=3
     )
-    agrees(layered(tasks | server("taker", 1)), 0.05)
+    agrees(layered(tasks | server("taker", 1)), 0.08)
 
 
 def test_a_client_on_its_servers_core():

@@ -133,5 +133,7 @@ def test_a_callers_priority_counts_against_requests_that_have_none(others):
     }
     if others == "arrive":
         del tasks["relay"]
-    with pytest.raises(analytic.NotApplicable, match='priorities, as at the task "server"'):
-        analytic.solve(qsim.Layered({"desk": qsim.Processor("inf")}, tasks))
+    model = qsim.Layered({"desk": qsim.Processor("inf")}, tasks)
+    assert model.features["priorities"] == 'priorities, as at the task "server"'
+    result = analytic.solve(model)
+    assert result.get("urgent", "wait").mean < result.get("other", "wait").mean

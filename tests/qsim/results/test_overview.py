@@ -20,7 +20,17 @@ def first_words(text):
 
 def test_each_part_has_one_row():
     text = qsim.simulate(tiers(), precision=0.05, seed=1).short()
-    assert first_words(text) == ["class", "users", "station", "web", "app", "disk", "bottleneck:", "stopped:"]
+    assert first_words(text) == [
+        "class",
+        "users",
+        "station",
+        "web",
+        "app",
+        "disk",
+        "bottleneck:",
+        "stopped:",
+        "--format",
+    ]
     assert " ± " in text
 
 

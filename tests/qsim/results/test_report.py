@@ -17,6 +17,9 @@ TABLES = {
     "Comparison": lambda _: validation.compare(MODEL, time=100, seed=1),
     "Coverage": lambda _: validation.coverage(MODEL, runs=2, time=100, seed=1, jobs=1),
     "Bottlenecks": lambda _: validation.bottleneck(MODEL),
+    "Curve": lambda _: validation.vary(MODEL, {"classes.users.population": [2, 4]}, jobs=1),
+    "Sizing": lambda _: validation.size(MODEL, "classes.users.think", range(1, 9), ["users.response<=2"]),
+    "Calibration": lambda _: validation.calibrate(EXAMPLES / "load-test.csv"),
     "Findings": lambda folder: validation.study([MODEL], folder / "study", methods=["ab", "rf"], jobs=1),
 }
 

@@ -31,5 +31,9 @@ def test_a_misspelt_method_gets_a_suggestion(cli):
 
 
 def test_compare_works_on_any_model(cli, tmp_path):
-    for name, method in (("two-class.lqn", "layers"), ("regions.toml", "population-mix"), ("shop.toml", "linearizer")):
+    for name, method in (
+        ("two-class.lqn", "layers"),
+        ("regions.toml", "population-mix"),
+        ("shop.toml", "finite-source"),
+    ):
         assert method in cli("compare", EXAMPLES / name, "--precision=0.2", "--plot", tmp_path / "c.png").stdout
