@@ -42,6 +42,11 @@ def finite_sources(network: Network, how: SolverOptions) -> Attempt:
     return Attempt(lambda: model.solve(how), False, (*estimated, *ignored), work < QUICK_WORK, estimated=estimated)
 
 
+def _mean(weights: Floats, values: Floats) -> Floats:
+    """Over the chains, as a column."""
+    return (weights * values).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+
+
 class _Source(NamedTuple):
     """By station: the one class that stands for all."""
 
@@ -81,7 +86,11 @@ class _Model:
             return Solution(rows, iterations, NOT_CONVERGED)
         source = self._source(cycle, throughput, found[:, :-1], found[:, -1])
         sensitivity = 1 / (1 + found[:, -1] * source.elasticity)
-        return Solution(rows, iterations, doubts=tuple(doubts(self.demands, throughput, wait, sensitivity)))
+        load, ratio = (
+            self._loads(cycle, throughput)[0],
+            self._bursts(throughput, found[:, :-1], found[:, -1], source)[0],
+        )
+        return Solution(rows, iterations, doubts=tuple(doubts(self.demands, load, wait, sensitivity, ratio)))
 
     def _cycles(self, wait: Floats) -> tuple[Floats, Floats]:
         """By chain, the time of a cycle, and the throughput."""
@@ -100,27 +109,56 @@ class _Model:
         cycle, throughput = self._cycles(wait)
         load, presence = self._loads(cycle, throughput)
         busy, source = load.sum(axis=1), self._source(cycle, throughput, wait, stiffness)
-        ratio, own_ratio = np.ones(len(busy)), np.ones(load.shape)
-        if self.bursts:
-            ratio, own_ratio = self.bursts.ratios(throughput, wait * self.turns, stiffness, source.elasticity)
-            ratio[self.demands.shared], own_ratio[self.demands.shared] = 1.0, 1.0
+        ratio, own_ratio = self._bursts(throughput, wait, stiffness, source)
         theta = self._theta(source, load, throughput, ratio)
+        # One who has only just left finds services that began since, and not the long ones of a random moment.
+        shift = self._returning(wait, theta * source.hold) * (1 - theta)[:, None]
+        theta = theta + _mean(load, shift)[:, 0]
 
-        # An arrival finds the station without itself, and a heavy customer counts as several of the usual ones.
-        own = presence * self.hold * (self.residual + wait)
-        own = own / np.maximum((load * own).sum(axis=1) / busy, TINY)[:, None]
-        step = np.maximum(
-            SLOPE_STEP * np.maximum(np.sqrt(source.customers), source.customers * (1 - busy / servers)), 1
+        step = SLOPE_STEP * np.maximum(np.sqrt(source.customers), source.customers * (1 - busy / servers))
+        own = self._own_part(load, presence, wait)
+        changes = np.column_stack(
+            [np.zeros(len(busy)), -np.maximum(step, 1), (1 - own) * own.any(axis=1, keepdims=True)]
         )
-        changes = np.column_stack([np.zeros(len(busy)), -step, (1 - own) * own.any(axis=1, keepdims=True)])
         crowds = np.maximum(source.customers[:, None] + changes, 0)
         queues = finite_source(servers[:, None], crowds, source.rate[:, None], theta[:, None])
         waits = queues.wait * (source.hold * self.can_wait)[:, None]
         full, fewer, by_chain = waits[:, 0], waits[:, 1], waits[:, 2:] * own_ratio
-        by_chain = by_chain * (full / np.maximum((source.weights * by_chain).sum(axis=1), TINY))[:, None]
+        by_chain *= full[:, None] / np.maximum(_mean(source.weights, by_chain), TINY)
+        if shift.any():
+            departure = source.hold / servers
+            has_to_wait = full / np.maximum(full + theta * departure, TINY)  # as at an open queue, roughly
+            by_chain = np.maximum(by_chain + (has_to_wait * departure)[:, None] * (shift - _mean(load, shift)), 0)
         relief = np.maximum(queues.idle[:, 1] - queues.idle[:, 0], TINY_TIME)
         stiffness = np.minimum(queues.busy[:, 1] * np.maximum(full - fewer, 0) / relief, STIFFEST * cycle.max())
         return np.column_stack([by_chain * (self.visits > 0), stiffness])
+
+    def _bursts(self, throughput: Floats, wait: Floats, stiffness: Floats, source: _Source) -> tuple[Floats, Floats]:
+        """What the other stations' variability multiplies a wait by: for the station, and for each chain."""
+        if not self.bursts:
+            return np.ones(len(wait)), np.ones(wait.shape)
+        ratio, by_chain = self.bursts.ratios(throughput, wait * self.turns, stiffness, source.elasticity)
+        ratio[self.demands.shared], by_chain[self.demands.shared] = 1.0, 1.0
+        return ratio, by_chain
+
+    def _own_part(self, load: Floats, presence: Floats, wait: Floats) -> Floats:
+        """How many of the usual customers an arrival of each chain does not find, on account of itself.
+
+        It finds the station as it is while that customer is away. That leaves out the work which the customer brings,
+        and the long queues in which it would be caught. For a usual customer, the two are equal.
+        """
+        brought = self.hold * (self.residual + wait)
+        caught = _mean(load, self.hold) * (_mean(load, self.residual) + wait)
+        own = presence * (brought + caught)
+        return own / np.maximum(_mean(load, own), TINY)
+
+    def _returning(self, wait: Floats, residual: Floats) -> Floats:
+        """The share of a chain's visits that come so soon after its last that the station is much as it was left."""
+        demands, here = self.demands, self.visits * (wait + self.hold)
+        visits = np.maximum(demands.visits, 1)
+        gap = np.maximum(here.sum(axis=0) - here + demands.delay - demands.think, 0) / visits
+        lasts = wait + (residual / self.servers)[:, None]
+        return (1 - 1 / visits) * ~demands.shared[:, None] * lasts / np.maximum(lasts + gap, TINY)
 
     def _source(self, cycles: Floats, throughput: Floats, wait: Floats, stiffness: Floats) -> _Source:
         """One class with the cycle C has the elasticity 1 / C. Other stations lessen it, as their waits give way."""

@@ -119,12 +119,14 @@ class Contention:
         streams, servers = self.streams, self.streams.servers
         (found, present, last_visit), passing = arrival.found(self.relief), np.zeros(streams.count)
         gain = np.ones(streams.count)
-        if has_priorities := self.pairs.is_lower.any():
-            found, passing, gain = with_priorities(arrival, found, present, last_visit)
         slowdown, crowding = None, guess.crowding
         if self.crowding.count:
             slowdown = self.crowding.by_stream(1 + guess.crowding)
             crowding = self.crowding.slowdown(arrival, 1 + guess.crowding) - 1
+        if has_priorities := self.pairs.is_lower.any():
+            found, passing, gain = with_priorities(
+                arrival, found, present, last_visit, np.ones(streams.count) if slowdown is None else slowdown
+            )
         wait, all_busy, busy = _wait(arrival, found, passing, slowdown)
         if self.relief:
             wait *= 1 - self.relief.of_holding(arrival.queued_behind, arrival.station_busy)

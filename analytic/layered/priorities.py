@@ -20,8 +20,21 @@ def _log_all_away(present: Floats, chance: Floats) -> Floats:
     return present * np.where(chance > 1e-9, ratio(np.log1p(-chance), chance), -1)
 
 
+def _least_left(arrival: Arrival) -> Floats:
+    """The share of turns that is sure to be left to the arrival: the chance that nothing higher wants one.
+
+    The higher threads are taken to be independent. They tend to come together, which leaves more.
+    """
+    pairs, thread, j, preempts = arrival.pairs, arrival.thread, arrival.pairs.met, arrival.pairs.streams.preempts
+    keeps = np.where(preempts, 1, arrival.gaps.keeps) / arrival.servers
+    wanting = arrival.load.rate * arrival.wait + keeps * arrival.busy
+    if_full = np.where(preempts, 1, np.maximum(arrival.all_busy, 1e-9))[pairs.arriving]
+    chance = np.minimum((thread.queued + keeps * thread.busy)[j] / if_full, 1 - 1e-9)
+    return np.exp(pairs.total(_log_all_away(pairs.is_higher * arrival.others * wanting[j] / if_full, chance)))
+
+
 def with_priorities(
-    arrival: Arrival, found: Found, present: Floats, last_visit: Floats
+    arrival: Arrival, found: Found, present: Floats, last_visit: Floats, slowdown: Floats
 ) -> tuple[Found, Floats, Floats]:
     """What the arrival finds, the work that passes it, and how many times that multiplies any other delay."""
     pairs, thread, (rate, hold, _, residual) = arrival.pairs, arrival.thread, arrival.load
@@ -42,8 +55,10 @@ def with_priorities(
     # The time that the arrival's own thread would have used at a higher priority goes to those who wait for it.
     freed = np.minimum(pairs.total(arrival.own * arrival.busy[j] * higher) / servers, MOST_FREED)
     during_wait = 1 / (1 - freed[i] * thread.present[j])
+    higher_load = slowdown * pairs.total(higher * busy * during_wait) / servers
+    during_wait *= ratio(np.minimum(higher_load, 1 - _least_left(arrival)), higher_load)[i]
     passing = pairs.total(higher * busy * (during_wait * wait[i] + in_turn - twice))
-    gain = 1 / np.maximum(1 - pairs.total(higher * busy * during_wait) / servers, LEAST_LEFT)
+    gain = 1 / np.maximum(1 - slowdown * pairs.total(higher * busy * during_wait) / servers, LEAST_LEFT)
 
     # Lower. It fills the servers that the rest leave free: at a random moment, with its share of that time; and just
     # after the arrival's thread left, if any of it was waiting and nothing else was.

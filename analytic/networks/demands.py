@@ -30,13 +30,14 @@ class Demands:
         row, self.column = (
             {name: number for number, name in enumerate(names)} for names in (self.stations, self.chains)
         )
-        self.delay = np.zeros(len(self.chains))  # in a cycle: thinking, and at delays
+        self.delay, self.think = np.zeros((2, len(self.chains)))  # in a cycle: at delays or thinking; only thinking
         # The visits in a cycle, and their total service, second phase and squared holding time.
         sums = np.zeros((4, len(self.stations), len(self.chains)))
         for (station, name), visits in network.visits.items():
             job_class, column = network.classes[name], self.column[network.chain_of[name].name]
             if station not in row:
                 self.delay[column] += visits * (job_class.service[station] if station else job_class.think).mean
+                self.think[column] += 0 if station else visits * job_class.think.mean
                 continue
             first, second = job_class.service[station], job_class.second_phase_at(station)
             square = (first.mean + second.mean) ** 2 + sum(

@@ -15,9 +15,9 @@ def doubts(model, method="auto"):
     return [each for each in analytic.solve(model, method).warnings if "qsim compare" in each]
 
 
-def row(scv, population, route=("disk", "cpu")):
+def row(scv, population):
     times = {"disk": Time(0.05, scv), "cpu": 0.02}
-    users = JobClass(population=population, think=10, service=times, route=route)
+    users = JobClass(population=population, think=10, service=times, route=["disk", "cpu"])
     return Network({"disk": Station(), "cpu": Station(2)}, {"users": users})
 
 
@@ -26,9 +26,15 @@ def test_a_broken_assumption_is_kept_but_not_warned_of():
     assert result.method == "finite-source" and "not exponential" in result.broken[0] and not result.warnings
 
 
-def test_a_return_to_an_erratic_queue_is_named():
-    [doubt] = doubts(row(4, 75, ["disk", "cpu", "disk"]))
-    assert 'class "users" comes back to the busy station "disk"' in doubt
+def test_short_jobs_behind_long_ones_are_named():
+    classes = {
+        name: JobClass(
+            population=population, think=10, service={"disk": Time(mean, 2), "cpu": 0.01}, route=["disk", "cpu"]
+        )
+        for name, population, mean in (("reports", 30, 0.2), ("lookups", 100, 0.01))
+    }
+    [doubt] = doubts(Network({"disk": Station(), "cpu": Station()}, classes))
+    assert 'class "lookups" spends much of its time behind the longer jobs of other classes at "disk"' in doubt
 
 
 def test_a_rough_method_is_judged_by_a_better_one():
