@@ -80,6 +80,7 @@ nav:
       - explanation/statistics.md
       - explanation/instants.md
       - explanation/reduced.md
+      - explanation/whole-models.md
       - explanation/accuracy.md
       - explanation/study-results.md
       - explanation/performance.md
