@@ -61,10 +61,12 @@ nav:
       - guides/studies.md
       - guides/coverage.md
       - guides/lqsim.md
+      - guides/lqns.md
       - guides/teaching.md
   - Reference:
       - reference/models.md
       - reference/layered.md
+      - reference/lqx.md
       - reference/load-tests.md
       - reference/results.md
       - reference/solvers.md

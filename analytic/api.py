@@ -11,18 +11,16 @@ from analytic.networks.means import Means, network_rows
 from analytic.options import SolverOptions
 from analytic.registry import AUTO, EXACT, METHODS, SPELLINGS
 from analytic.second_opinion import with_second_opinion
-from analytic.solution import CHECK_IT, NOT_CONVERGED, Attempt, NotApplicable, Solution
+from analytic.solution import NOT_CONVERGED, Attempt, NotApplicable, Solution, warnings_of
 from analytic.tails import with_tails
-from qsim.errors import InputError, quote, warn
+from qsim.errors import InputError, warn
 from qsim.model import checks
 from qsim.model.kinds import Model, as_model
 from qsim.model.network.loads import overloads
-from qsim.model.network.model import ALL, Network
+from qsim.model.network.model import Network
 from qsim.results.result import Result
 from qsim.stopped import Failure, Stopped
 from qsim.tails import NO_TAILS, Tails, checked_tails
-
-OVERLOADED = 1.05  # a saturation; the usual error of a rule may take it a little past 1
 
 
 def method_name(method: Any) -> str:
@@ -160,22 +158,8 @@ def _run(model: Model, attempt: Attempt) -> Solution:
     return attempt.run()
 
 
-def _overloaded(method: str, solution: Solution) -> list[str]:
-    """An approximation that loses sight of some work can keep more servers busy than there are."""
-    return [
-        f"{method} keeps {row.mean:.0%} of the servers of {quote(row.name)} busy, which is impossible; "
-        "its waits there are too short, so use another method"
-        for row in solution.rows
-        if row.metric == "saturation" and row.job_class == ALL and row.mean > OVERLOADED
-    ]
-
-
 def _result(model: Model, method: str, attempt: Attempt, solution: Solution, how: SolverOptions) -> Result:
     solution = with_second_opinion(model, method, attempt, solution)
-    quiet = {*attempt.estimated, *attempt.severe}
-    ignored = [f"{method} is approximate here: {reason}" for reason in attempt.broken if reason not in quiet]
-    doubts = [f"{method} may be far off here: {cause}; {CHECK_IT}" for cause in (*attempt.severe, *solution.doubts)]
-    failure = [solution.failure.message] if solution.failure else _overloaded(method, solution)
     result = Result(
         model=model,
         rows=tuple(row._replace(mean=math.nan) if solution.failure else row for row in solution.rows),
@@ -184,7 +168,7 @@ def _result(model: Model, method: str, attempt: Attempt, solution: Solution, how
         exact=attempt.exact,
         broken=attempt.broken,
         iterations=solution.iterations,
-        warnings=(*model.warnings(), *attempt.notes, *solution.notes, *ignored, *doubts, *failure),
+        warnings=(*model.warnings(), *warnings_of(method, attempt, solution)),
         options={name: value for name, value in (vars(how) | {"rule": attempt.rule}).items() if value is not None},
     )
     for message in result.warnings:

@@ -203,6 +203,7 @@ _RECORDS = (
             {
                 layered.ANY_SCV,
                 layered.SHAPED_CLIENTS,
+                layered.FAIR_SHARES,
                 layered.YIELD_PRAGMAS,
                 layered.QUEUE_LIMITS,
                 layered.HISTOGRAMS,

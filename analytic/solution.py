@@ -3,9 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from qsim.errors import InputError
+from qsim.errors import InputError, quote
+from qsim.model.network.model import ALL
 from qsim.results.result import Row
 from qsim.stopped import Failure, Stopped
+
+OVERLOADED = 1.05  # a saturation; the usual error of a rule may take it a little past 1
 
 
 class NotApplicable(InputError):
@@ -50,3 +53,22 @@ class Attempt:
 
 CHECK_IT = "check it with `qsim compare`"  # it ends every warning that a large error is likely, and no other
 NOT_CONVERGED = Failure(Stopped.NOT_CONVERGED, "the iteration did not converge")
+
+
+def _overloaded(method: str, solution: Solution) -> list[str]:
+    """An approximation that loses sight of some work can keep more servers busy than there are."""
+    return [
+        f"{method} keeps {row.mean:.0%} of the servers of {quote(row.name)} busy, which is impossible; "
+        "its waits there are too short, so use another method"
+        for row in solution.rows
+        if row.metric == "saturation" and row.job_class == ALL and row.mean > OVERLOADED
+    ]
+
+
+def warnings_of(method: str, attempt: Attempt, solution: Solution) -> list[str]:
+    """Any failure comes last."""
+    quiet = {*attempt.estimated, *attempt.severe}
+    ignored = [f"{method} is approximate here: {reason}" for reason in attempt.broken if reason not in quiet]
+    doubts = [f"{method} may be far off here: {cause}; {CHECK_IT}" for cause in (*attempt.severe, *solution.doubts)]
+    failure = [solution.failure.message] if solution.failure else _overloaded(method, solution)
+    return [*attempt.notes, *solution.notes, *ignored, *doubts, *failure]

@@ -19,8 +19,8 @@ SLACK = 0.005
 class Verdict(NamedTuple):
     model: str
     values: int
-    agree: int | None
-    worst: float | None  # the largest difference, as a share of what is allowed
+    agree: int
+    worst: float  # the largest difference, as a share of what is allowed
     note: str
 
 
@@ -34,13 +34,8 @@ def read_reference(path: Path) -> dict[str, list[dict[str, str]]]:
 
 def conform(path: Path, rows: list[dict[str, str]], precision: float, max_events: int = 10**8) -> Verdict:
     """A value agrees if it is within 0.5% plus twice the two half-widths."""
-    try:
-        with quietly():
-            result = qsim.simulate(qsim.load(path), precision=precision, seed=1, max_events=max_events)
-    except qsim.InputError as error:
-        if "not supported" not in error.what:
-            raise
-        return Verdict(path.name, len(rows), None, None, f"refused: {error.what.split(' are ')[0]}")
+    with quietly():
+        result = qsim.simulate(qsim.load(path), precision=precision, seed=1, max_events=max_events)
     shares = {}
     for row in rows:
         ours, theirs = result.get(row["name"], row["metric"], kind=row["kind"]), float(row["mean"])
@@ -64,11 +59,10 @@ if __name__ == "__main__":
     verdicts = [
         conform(Path(sys.argv[1], name), rows, 0.005) for name, rows in read_reference(Path(sys.argv[2])).items()
     ]
-    run = [verdict for verdict in verdicts if verdict.agree is not None]
-    good = sum(verdict.agree == verdict.values for verdict in run)
+    good = sum(verdict.agree == verdict.values for verdict in verdicts)
     print(aligned(Verdict._fields, verdicts, digits=2))
     print(
-        f"\n{good} of {len(run)} models agree, on {sum(each.agree or 0 for each in run)} of "
-        f"{sum(each.values for each in run)} values"
+        f"\n{good} of {len(verdicts)} models agree, on {sum(each.agree for each in verdicts)} of "
+        f"{sum(each.values for each in verdicts)} values"
     )
-    sys.exit(good < len(run))
+    sys.exit(good < len(verdicts))

@@ -1,6 +1,7 @@
-"""Feed damaged files to a reader: `python -m benchmarks.fuzz text|spex|xml [SECONDS] [SEED]`.
+"""Feed damaged files to a reader: `python -m benchmarks.fuzz text|spex|xml|json|lqx|lqx-run [SECONDS] [SEED]`.
 
-Only InputError may come out, and no file may take long. With QSIM_CORPUS set, its models are damaged too.
+Only InputError may come out, and no file may take long. With QSIM_CORPUS set, its models are damaged too, and so are
+the programs in QSIM_LQX_PROGRAMS. `lqx` tries the parser of LQX, and `lqx-run` its interpreter.
 """
 
 import faulthandler
@@ -14,9 +15,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import qsim
+from benchmarks import programs
 from qsim.errors import quietly
 from qsim.formats.files import parse, resolve
 from qsim.formats.lqn.document import Document
+from qsim.formats.lqn.json_writer import json_of
 from qsim.formats.lqn.spex import Experiment
 from qsim.formats.lqn.text_writer import text_of
 from qsim.formats.lqn.xml_writer import xml_of
@@ -26,6 +29,7 @@ from qsim.scripts.spex.experiments import report_columns
 from tests.support.random_layered import fits_text, random_layered
 
 SLOW_SECONDS = 20
+PROGRAMS = ("lqx", "lqx-run")
 RANDOM_MODELS = 24
 EXAMPLES = Path(__file__).parent.parent / "examples"
 TOKEN = re.compile(r"\s+|[\w$.]+|.", re.DOTALL)
@@ -37,14 +41,18 @@ EXPRESSIONS = (
 
 
 def samples(kind: str) -> list[str]:
-    models = [model for model in map(random_layered, range(RANDOM_MODELS)) if kind == "xml" or fits_text(model)]
+    if kind in PROGRAMS:
+        return programs.samples()
+    models = [each for each in map(random_layered, range(RANDOM_MODELS)) if kind in ("xml", "json") or fits_text(each)]
     documents = [Document(data=model_data(model)) for model in models]
     folders = [EXAMPLES, *map(Path, filter(None, [os.environ.get("QSIM_CORPUS")]))]
     files = [path.read_text() for folder in folders for path in sorted(folder.glob("*.lqn*"))]
     texts = [text for text in files if text.lstrip()[:1] != "<"]
-    if kind == "xml":
+    if kind in ("xml", "json"):
         sweep = parse((EXAMPLES / "sockshop.lqn").read_text(), "sockshop.lqn")
         assert isinstance(sweep, Document)
+        if kind == "json":
+            return [*map(json_of, [sweep, *documents])]
         return [*map(xml_of, [sweep, *documents]), *(text for text in files if text not in texts)]
     if kind == "spex":
         return [start + text for text in texts if "$" in text for start in ("", EXPRESSIONS)]
@@ -86,16 +94,19 @@ def use(text: str) -> None:
         lower(found)
         text_of(document)
         xml_of(document)
+        json_of(document)
 
 
 def trials(kind: str, seed: int) -> Iterator[tuple[str, str]]:
     """Each damaged text, with "read", "refused" or the traceback."""
-    rng, texts = random.Random(seed), samples(kind)
+    rng = random.Random(seed)
+    with quietly():
+        texts = samples(kind)
     while True:
-        text = damaged(rng.choice(texts), rng, texts)
+        text = programs.made_up(rng) if kind == "lqx-run" else damaged(rng.choice(texts), rng, texts)
         try:
             with quietly():
-                use(text)
+                (programs.run if kind in PROGRAMS else use)(text)
             outcome = "read"
         except qsim.InputError:
             outcome = "refused"

@@ -16,6 +16,7 @@ from .model.layered.activities import Precedence as Precedence
 from .model.layered.model import Layered as Layered
 from .model.layered.sessions import nested_sessions as nested_sessions
 from .model.layered.tasks import Entry as Entry
+from .model.layered.tasks import Group as Group
 from .model.layered.tasks import Processor as Processor
 from .model.layered.tasks import Task as Task
 from .model.network.classes import JobClass as JobClass

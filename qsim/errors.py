@@ -59,6 +59,10 @@ class DiskError(InputError):
     """A file or a stream cannot be read or written, whatever it holds."""
 
 
+class Unreadable(DiskError):
+    """It is an input."""
+
+
 class QsimWarning(UserWarning):
     """Something that the user should know before trusting a result.
 

@@ -12,6 +12,7 @@ from tests.support.effort import examples
 
 # Tests run side by side, and idle BLAS threads would spin on the other cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["COLUMNS"] = "120"  # tables wrap at the width of the terminal
 
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
 

@@ -66,19 +66,17 @@ def fixed_point(
     Estimates of what an arrival finds can fall short enough to overload a station. Its responses W + H are then
     stretched by a factor until it is not. That is done outside the iteration, which such a kink would upset.
     """
-    wait, stretch, total = start, np.ones(1), 0
+    wait, stretch, saturation, total = start, np.ones(1), np.zeros(1), 0
 
     def stretched(wait: Floats) -> Floats:
-        new, hold, _ = update(wait)
+        nonlocal saturation
+        new, hold, saturation = update(wait)
         return new + (stretch - 1) * (new + hold)
 
     for turn in range(CORRECTIONS):
         wait, count, converged = iterate(stretched, wait, scale, tolerance, max_iterations)
         total += count
-        if not converged or not start.size:
-            break
-        saturation = update(wait).saturation
-        if saturation[FULL].max() <= OVERLOAD:
+        if not converged or not start.size or saturation[FULL].max() <= OVERLOAD:
             break
         stretch = np.maximum(stretch * np.minimum(saturation, MOST_STRETCH) ** (1 + turn * STRETCH_GROWTH), 1)
     return FixedPoint(wait, total, converged)

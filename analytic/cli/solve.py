@@ -7,6 +7,7 @@ import analytic
 from analytic.options import SolverOptions
 from analytic.registry import AUTO, METHODS, taking
 from qsim.cli.common import Decorator, check_outputs, emit, model_options, output_options, stacked, tail_options
+from qsim.cli.programs import folder_option, run_program
 
 PREFIX = "option_"
 
@@ -26,21 +27,31 @@ def _flag(option: dataclasses.Field[Any]) -> Decorator:
 @stacked(*map(_flag, dataclasses.fields(SolverOptions)))
 @tail_options
 @output_options
+@folder_option
 def command(
-    path: str, changes: dict[str, Any], form: str | None, output: str | None, method: str, **options: Any
+    path: str,
+    changes: dict[str, Any],
+    form: str | None,
+    output: str | None,
+    method: str,
+    folders: tuple[str, ...],
+    **options: Any,
 ) -> None:
     """Solve a model by an exact or approximate method.
 
-    An LQN file with loops runs as a sweep, and prints its report.
+    An LQN file with loops runs as a sweep, and prints its report. One with an LQX program runs that.
     """
-    from qsim.formats.files import Experiment, open_file
+    from qsim.formats.files import Document, Experiment, open_to_run
 
     def solve(model: Any) -> Any:
         return analytic.solve(model, method, **{name.removeprefix(PREFIX): value for name, value in options.items()})
 
     check_outputs(path, output)
-    found = open_file(path, changes)
-    if isinstance(found, Experiment):
+    found = open_to_run(path, changes)
+    if isinstance(found, Document):
+        unused = {"--format": form, "--percentile": options["percentiles"], "--within": options["within"]}
+        run_program(found, solve, folders, output, unused=unused)
+    elif isinstance(found, Experiment):
         from qsim.scripts.spex.experiments import run_experiment
 
         emit(run_experiment(found, solve, progress=True), form, output)

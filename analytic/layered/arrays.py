@@ -26,7 +26,7 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
 
 def sums(groups: Ints, values: Floats, count: int = 0) -> Floats:
     """The sum of the values in each group; there are at least `count` groups."""
-    return np.asarray(np.bincount(groups, values, count), float)
+    return np.bincount(groups, values, count).astype(float, copy=False)
 
 
 def matches(left: Ints, right: Ints) -> tuple[Ints, Ints]:
@@ -46,8 +46,8 @@ def linear_solver(rows: Ints, columns: Ints, values: Floats, size: int) -> Calla
     The order of the unknowns is kept. If A is triangular, nothing is then subtracted, and a true 0 comes out as 0.
     """
     if size <= MOST_DENSE:
-        matrix = np.eye(size) - sums(rows * size + columns, values, size * size).reshape(size, size)
-        return lambda known: np.asarray(np.linalg.solve(matrix, known), float)
+        inverse = np.linalg.inv(np.eye(size) - sums(rows * size + columns, values, size * size).reshape(size, size))
+        return lambda known: inverse @ known
     from scipy import sparse
     from scipy.sparse.linalg import splu
 

@@ -28,6 +28,12 @@ def broken_assumptions(model: Layered, rule: str) -> Iterator[str]:
             yield f"the rule {rule} ignores the scv of the task {quote(name)} at its threads and cores"
 
 
+def shares_ignored(model: Layered) -> Iterator[str]:
+    for name in dict.fromkeys(model.task_of(entry).processor for entry in model.callers):
+        if model.processors[name].scheduling == "cfs":
+            yield f"it ignores the groups' shares and caps on the cfs processor {quote(name)}, and takes it for ps"
+
+
 def results_left_out(model: Layered) -> tuple[str, ...]:
     """The model may ask for more than means."""
     asking = [name for name in model.callers if model.entry(name).histograms]

@@ -6,6 +6,7 @@ that is queued ahead of it, and for any that passes it (de Souza e Silva and Mun
     W = P D + (queued work + passing work) / m
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,9 @@ class Contention:
         self.starved = STARVED * self.unqueued.whole.max()
         self._always_binds = holding.is_client | (holding.size == 1)
         self.crowding = Crowding(self.pairs)
-        self._cuts = np.cumsum([streams.count, streams.count, len(holding.pools), len(holding.pools), len(flows.forks)])
+        sizes = [*[streams.count] * 2, *[len(holding.pools)] * 2, *[len(flows.forks)] * 2]
+        self._places = [slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(sizes)])]  # of a `Guess`
+        self.latest: State | None = None  # of the last update
 
     def scale(self) -> Floats:
         """For each unknown, the size below which it need only converge in absolute terms."""
@@ -84,10 +87,11 @@ class Contention:
         np.maximum.at(longest, station, hold)
         least = NEGLIGIBLE * self.unqueued.whole.max() / self.streams.turns[self.streams.member]
         of_waits = SCALE * np.maximum(np.maximum(hold, SHORTEST_SCALE * longest[station]), least)
-        return np.concatenate([of_waits, np.ones(self._cuts[-1] + len(self.flows.forks) - len(hold))])[None]
+        return np.concatenate([of_waits, np.ones(self._places[-1].stop - len(hold))])[None]
 
     def update(self, unknowns: Floats) -> Estimate:
-        state, streams = self.at(unknowns), self.streams
+        self.latest = state = self.at(unknowns)
+        streams = self.streams
         hold, saturation = np.zeros((2, *unknowns.shape))
         # An overload is corrected by stretching W + H. The lower priorities take most of that.
         hold[0, : streams.count] = (state.better.wait + state.load.hold) * state.gain - state.better.wait
@@ -95,7 +99,7 @@ class Contention:
         return Estimate(np.concatenate(state.better)[None], hold, saturation)
 
     def at(self, unknowns: Floats) -> State:
-        streams, guess = self.streams, Guess(*np.split(unknowns[0], self._cuts))
+        streams, guess = self.streams, Guess(*(unknowns[0, place] for place in self._places))
         guess = guess._replace(all_busy=np.minimum(guess.all_busy, 1), binds=np.minimum(guess.binds, 1))
         waits, overlap = streams.flow_waits(guess.wait), Overlap(guess.saving, guess.variance_saving)
         times = self.timing.at(waits, self.forks.weights(overlap) if self.forks else None)

@@ -30,8 +30,8 @@ class Pairs:
         self.is_equal = ~self.is_higher & ~self.is_lower
         self.is_preempted = self.is_lower & streams.preempts[i]
 
-        levels = np.column_stack([streams.station, streams.rank])  # a priority at a station
-        self.level = np.unique(levels, axis=0, return_inverse=True)[1].reshape(-1)[i]
+        levels = streams.station + 1j * streams.rank  # a priority at a station, as one number
+        self.level = np.unique(levels, return_inverse=True)[1][i]
 
         by_flow, on_arrival, replicas, branches = holding.of(streams.flows)
         self.branches = self._by_stream(branches)

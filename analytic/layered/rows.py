@@ -5,20 +5,24 @@ from collections import defaultdict
 
 import numpy as np
 
+from analytic.layered.arrays import ratio, sums
 from analytic.layered.contention import Contention, State
 from analytic.layered.flows import FlowKind
 from qsim.model.network.model import ALL
 from qsim.results.result import Row
 
-ORDER = ("task", "entry", "phase", "activity", "join", "call", "processor")
+ORDER = ("task", "entry", "phase", "activity", "join", "call", "group", "processor")
 
 
-def layered_rows(contention: Contention, state: State) -> list[Row]:
+def layered_rows(contention: Contention, state: State, *, variances: bool) -> list[Row]:
+    """The variances are rough, and are only for the files that must have them."""
     table = _Table(contention, state)
     table.add_items()
     table.add_parts()
     table.add_joins()
     table.add_calls()
+    if variances:
+        table.add_variances()
     return table.rows()
 
 
@@ -39,6 +43,8 @@ class _Table:
                 self.mean("entry", entry, 0, phase1_time=0)
         for name in model.processors:
             self.total("processor", name, utilization=0, saturation=0)
+            for group in model.processors[name].groups:
+                self.total("group", group, utilization=0)
 
     def total(self, kind: str, name: str, **values: float) -> None:
         own = self._sums[kind, name]
@@ -48,9 +54,9 @@ class _Table:
     def mean(self, kind: str, name: str, rate: float, **values: float) -> None:
         own = self._sums[kind, name]
         for metric, value in values.items():
-            sums = own.setdefault(metric, [0.0, 0.0])
-            sums[0] += rate * value
-            sums[1] += rate
+            both = own.setdefault(metric, [0.0, 0.0])
+            both[0] += rate * value
+            both[1] += rate
 
     def rows(self) -> list[Row]:
         return [
@@ -92,6 +98,27 @@ class _Table:
             host = model.processors[task.processor]
             busy = rate * demand * task.replicas / host.replicas
             self.total("processor", task.processor, utilization=busy, saturation=busy / host.cores)
+            if task.group:
+                self.total("group", task.group, utilization=busy)
+
+    def add_variances(self) -> None:
+        times, parts = self.state.times, self.traffic.parts
+        early = sums(parts.item, times.part_variance * parts.early, self.traffic.items)
+        early = ratio(early, sums(parts.item, times.part_variance * parts.runs, self.traffic.items))
+        for (at, step, _), variance in zip(self.flows.parts, times.part_variance.tolist(), strict=True):
+            kind = "activity" if self.model.entry(self.flows.items[at].entry).start else "phase"
+            if (kind, step.piece.name) in self._sums:
+                self.mean(kind, step.piece.name, self.rates[at] * step.piece.times, variance=variance)
+        for at, (item, rate) in enumerate(zip(self.flows.items, self.rates, strict=True)):
+            if self.model.entry(item.entry).start:
+                for number, time, share in (
+                    (1, times.first[at], early[at]),
+                    (2, times.whole[at] - times.first[at], 1 - early[at]),
+                ):
+                    if number == 1 or time:
+                        self.mean(
+                            "phase", f"{item.entry}:{number}", rate, time=time, variance=share * times.variance[at]
+                        )
 
     def add_joins(self) -> None:
         for (item, fork), time in zip(

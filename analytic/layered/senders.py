@@ -47,7 +47,7 @@ class RuledStations:
         self._servers = floats(map(flows.servers, self.stations))
 
     def _is_ruled(self, flows: Flows, station: Resource, own: list[int]) -> bool:
-        in_order = station.is_task or flows.model.processors[station.name].scheduling != "ps"
+        in_order = station.is_task or flows.model.processors[station.name].scheduling not in ("ps", "cfs")
         in_order = in_order and not np.ptp(self.streams.rank[self.streams.of_flow[own]])
         return in_order and flows.servers(station) > 1 and flows.most_present(station) < math.inf
 

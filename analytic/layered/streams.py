@@ -59,7 +59,7 @@ class Streams:
         self._slice = piece / np.where(traffic.is_start[own], traffic.mean[own], 1)
         self._residual = piece * (1 + parts.scv[part]) / 2
         self.turns = np.ones(len(own))  # for each request
-        if (shared := np.flatnonzero((words == "ps")[traffic.station[own]] & (piece > 0))).size:
+        if (shared := np.flatnonzero(np.isin(words, ("ps", "cfs"))[traffic.station[own]] & (piece > 0))).size:
             station = traffic.station[own[shared]]
             shortest = np.full(len(specs), np.inf)
             np.minimum.at(shortest, station, self._slice[shared])

@@ -4,7 +4,9 @@ import click
 
 import qsim
 from qsim.cli import common
+from qsim.cli.programs import folder_option, run_program
 from qsim.errors import warn
+from qsim.formats import console
 
 
 @click.command("simulate")
@@ -15,17 +17,39 @@ from qsim.errors import warn
 @click.option("--extra", "extras", multiple=True, help="wait-chance, variance, distribution or series.")
 @common.output_options
 @common.plot_option
+@folder_option
 def command(
-    path: str, changes: dict[str, Any], form: str | None, output: str | None, plot: str | None, **options: Any
+    path: str,
+    changes: dict[str, Any],
+    form: str | None,
+    output: str | None,
+    plot: str | None,
+    folders: tuple[str, ...],
+    **options: Any,
 ) -> None:
     """Simulate a model to a precision, or for a fixed time.
 
-    An LQN file with loops runs as a sweep, and prints its report.
+    An LQN file with loops runs as a sweep, and prints its report. One with an LQX program runs that.
     """
-    from qsim.formats.files import Experiment, open_file
+    from qsim.formats.files import Document, Experiment, open_to_run
 
     common.check_outputs(path, output, plot)
-    found = open_file(path, changes)
+    found = open_to_run(path, changes)
+    if isinstance(found, Document):
+        from qsim.runs.options import whole_seed
+
+        options |= {"seed": whole_seed(options["seed"]), "extras": [*options["extras"], "variance"]}
+        unused = {
+            "--format": form,
+            "--plot": plot,
+            "--percentile": options["percentiles"],
+            "--within": options["within"],
+        }
+        console.say(f"seed {options['seed']}")
+        run_program(
+            found, lambda model: qsim.simulate(model, **options), folders, output, seed=options["seed"], unused=unused
+        )
+        return
     if isinstance(found, Experiment):
         from qsim.scripts.spex.experiments import run_experiment
         from qsim.scripts.spex.sweeps import simulator

@@ -12,7 +12,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any, TextIO
 
-from qsim.errors import DiskError
+from qsim.errors import DiskError, Unreadable
 
 OUTPUT, INPUT = "standard output", "standard input"
 LAST_STANDARD = 2  # the descriptor of standard error
@@ -40,11 +40,11 @@ def show_json(text: str) -> None:
     show(text)
 
 
-def say(message: str) -> None:
+def say(message: str, end: str = "\n") -> None:
     """Print a line on standard error. If that fails there is nowhere to report it, and the work should go on."""
     if _is_open(sys.stderr):
         with contextlib.suppress(OSError):
-            _send(sys.stderr, message + "\n")
+            _send(sys.stderr, message + end)
 
 
 def is_terminal() -> bool:
@@ -72,11 +72,11 @@ def closed_streams_discarding() -> Iterator[None]:
 
 def read_input(most: int) -> bytes:
     if not _is_open(sys.stdin):
-        raise DiskError("cannot be read (it is closed); name a file", file=INPUT)
+        raise Unreadable("cannot be read (it is closed); name a file", file=INPUT)
     try:
         return sys.stdin.buffer.read(most)
     except OSError as error:
-        raise DiskError(f"cannot be read ({error.strerror}); name a file", file=INPUT) from None
+        raise Unreadable(f"cannot be read ({error.strerror}); name a file", file=INPUT) from None
 
 
 def write_all(stream: Any, raw: bytes) -> None:
@@ -107,6 +107,6 @@ def _send(stream: TextIO, content: str | bytes) -> None:
         # Bytes that a failure left in the buffer would fail again as Python exits, and change the exit status.
         write_all(getattr(stream.buffer, "raw", stream.buffer), content)
     else:  # a notebook's stream, say, which takes only text
-        text = content if isinstance(content, str) else content.decode()
+        text = content if isinstance(content, str) else content.decode(errors="backslashreplace")
         stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
     stream.flush()

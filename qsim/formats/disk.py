@@ -8,7 +8,7 @@ import stat
 import unicodedata
 from pathlib import Path
 
-from qsim.errors import DiskError, InputError, warn
+from qsim.errors import DiskError, InputError, Unreadable, warn
 from qsim.formats import descriptors
 from qsim.model import limits
 
@@ -30,7 +30,7 @@ def read_text(path: PathLike) -> str:
         with open(file, "rb") as stream:
             raw = stream.read(limits.FILE_BYTES + 1)
     except OSError as error:
-        raise DiskError(f"cannot be read ({error.strerror}); check the path", file=file) from None
+        raise Unreadable(f"cannot be read ({error.strerror}); check the path", file=file) from None
     return decode(raw, file)
 
 

@@ -56,12 +56,20 @@ def open_file(path: disk.PathLike, changes: Mapping[str, Any] | None = None) -> 
     return resolve(read(path), changes, str(path))
 
 
+def open_to_run(path: disk.PathLike, changes: Mapping[str, Any]) -> Model | Experiment | Document:
+    """For the commands that run a model. A document has an LQX program to run; with changes, that is left out."""
+    found = read(path)
+    return (
+        found if isinstance(found, Document) and found.program and not changes else resolve(found, changes, str(path))
+    )
+
+
 def _single(found: Model | Experiment) -> Model:
     return found.model() if isinstance(found, Experiment) else found
 
 
 def load(path: disk.PathLike, changes: Mapping[str, Any] | None = None) -> Model:
-    """Read a model from TOML, JSON, LQN text or LQN XML.
+    """Read a model from TOML, JSON, or an LQN file in text, XML or JSON. An LQX program in it is never run.
 
     Parameters
     ----------
@@ -121,10 +129,10 @@ def check(path: disk.PathLike, changes: Mapping[str, Any] | None = None) -> Mode
     >>> qsim.check("examples/two-class.toml").summary()
     'stations: 1, classes: 2'
     """
-    return _checked(open_file(path, changes))
+    return checked(open_file(path, changes))
 
 
-def _checked(found: Model | Experiment) -> Model:
+def checked(found: Model | Experiment) -> Model:
     models = list(found.first_models()) if isinstance(found, Experiment) else [found]
     for message in dict.fromkeys(message for model in models for message in model.warnings()):
         warn(message)
@@ -165,7 +173,7 @@ def save(model: Model, path: disk.PathLike) -> None:
     model : Network or Layered
         The model. As LQN, a network that is one multiserver becomes a layered model.
     path : str or path
-        The file, whose extension names the format: .toml, .json, .lqn or .lqnx.
+        The file, whose extension names the format: .toml, .json, .lqn, .lqnx, or .lqnj for LQNS's JSON.
 
     Returns
     -------
@@ -193,7 +201,8 @@ def save(model: Model, path: disk.PathLike) -> None:
 def convert(source: disk.PathLike, target: disk.PathLike, changes: Mapping[str, Any] | None = None) -> None:
     """Write a model file in another format.
 
-    Between the two LQN formats lqns's controls are kept, and with no changes SPEX is too. A warning names what is not.
+    Among the LQN formats lqns's controls are kept, and with no changes SPEX is too, and in XML an LQX program. A
+    warning names what is not.
 
     Parameters
     ----------
@@ -218,13 +227,26 @@ def convert(source: disk.PathLike, target: disk.PathLike, changes: Mapping[str, 
     """
     disk.check_writable(target, source)
     found = read(source)
+    if (
+        isinstance(found, Document)
+        and found.program
+        and not changes
+        and registry.format_to_write(str(target)) is registry.LQN_XML
+    ):
+        # Its variables have no values until the program runs, so the model is copied as it stands.
+        with within(file=str(source)):
+            disk.write(target, registry.LQN_XML.write(found))
+        warn_of_losses(found, as_lqn=True, as_xml=True, with_spex=True)
+        return
     resolved = resolve(found, changes, str(source))
-    first = _checked(resolved)
+    first = checked(resolved)
     if not isinstance(found, Document):
         save(_single(resolved), target)
         return
     form = registry.format_to_write(str(target))
     with_spex = form.is_lqn and not changes
+    if found.program:
+        warn(f"{found.file}: the copy leaves out its LQX program; only XML with no --set keeps one")
     if with_spex:
         _write(found, first, target)
     elif not form.is_lqn:

@@ -25,12 +25,25 @@ class Format(NamedTuple):
     is_lqn: bool = False  # it holds only layered models, but SPEX and lqns's controls too
 
 
-def _native(parse: Callable[[str], Any]) -> Callable[[str, str], Model]:
-    def read(text: str, file: str) -> Model:
-        with within(file=file):
-            return model_from_data(with_traces(parse(text), Path(file).parent))
+def _native(data: Any, file: str) -> Model:
+    with within(file=file):
+        return model_from_data(with_traces(data, Path(file).parent))
 
-    return read
+
+def _read_toml(text: str, file: str) -> Model:
+    with within(file=file):
+        return _native(tables.parse_toml(text), file)
+
+
+def _read_json(text: str, file: str) -> Model | Document:
+    """Ours, or LQNS's, which alone has the key `processor`."""
+    with within(file=file):
+        data = tables.parse_json(text)
+    if not isinstance(data, dict) or not any(key.lower() == "processor" for key in data):
+        return _native(data, file)
+    from qsim.formats.lqn.json_reader import read_json_model
+
+    return read_json_model(data, file)
 
 
 # The libraries behind these are slow to import.
@@ -66,13 +79,19 @@ def _write_xml(document: Document) -> str:
     return xml_of(document)
 
 
+def _write_lqn_json(document: Document) -> str:
+    from qsim.formats.lqn.json_writer import json_of
+
+    return json_of(document)
+
+
 LQN = layered.CORE | layered.LQN_EXTENSIONS
 
-TOML = Format("TOML", (".toml",), _native(tables.parse_toml), _write_toml, None)
+TOML = Format("TOML", (".toml",), _read_toml, _write_toml, None)
 JSON = Format(
     "JSON",
     (".json",),
-    _native(tables.parse_json),
+    _read_json,
     lambda document: json.dumps(document.data, indent=2, ensure_ascii=False),
     None,
 )
@@ -87,7 +106,8 @@ LQN_TEXT = Format(
 LQN_XML = Format(
     "LQN XML", (".lqnx", ".lqxo", ".lqx", ".xml"), _read_xml, _write_xml, LQN | layered.ALL_HISTOGRAMS, is_lqn=True
 )
-FORMATS = (TOML, JSON, LQN_TEXT, LQN_XML)
+LQN_JSON = Format("LQNS's JSON", (".lqnj", ".lqjo"), _read_json, _write_lqn_json, LQN_XML.honours, is_lqn=True)
+FORMATS = (TOML, JSON, LQN_JSON, LQN_TEXT, LQN_XML)
 BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
 
 

@@ -1,1 +1,1 @@
-"""What users of Carleton's lqsim expect: its flags and its result files."""
+"""What users of Carleton's lqsim expect: its flags and its result files. `qsim lqns` shares much of it."""

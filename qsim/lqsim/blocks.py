@@ -11,7 +11,7 @@ from qsim.model import checks, limits
 from qsim.model.layered.model import Layered
 from qsim.model.layered.pragmas import amount
 from qsim.runs.simulation import simulate
-from qsim.scripts.spex.attributes import Attributes
+from qsim.scripts.attributes import Attributes
 
 ONE_BLOCK = 50_000.0
 BLOCK = 100_000.0
@@ -87,5 +87,5 @@ def run_blocks(model: Layered, pragmas: Mapping[str, str], seed: int, say: Calla
             used = {
                 name: f"{value:.15g}" for name, value in (options | {"precision": blocks.precision}).items() if value
             }
-            return Finished(attributes, count, met and result.trusted, time.perf_counter() - start, used)
+            return Finished(attributes, count, met and result.trusted, reached, time.perf_counter() - start, used)
         count = min(math.ceil(count * min(MARGIN * (reached / blocks.precision) ** 2, blocks.most)), blocks.most)

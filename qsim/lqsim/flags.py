@@ -1,37 +1,19 @@
 """lqsim's command line."""
 
-import getopt
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 from qsim.errors import InputError, quote
-from qsim.formats.lqn.syntax import pragma_settings
+from qsim.lqsim.getopts import SHARED_HELP, Flags, read_flags
 from qsim.model.layered.pragmas import amount
 
-# Long name: short flag. A colon marks a value.
-FLAGS = {
-    "automatic": "A:",
-    "blocks": "B:",
-    "confidence": "C:",
-    "run-time": "T:",
-    "seed": "S:",
-    "pragma": "P:",
-    "output": "o:",
-    "input-format": "I:",
-    "xml": "x",
-    "no-execute": "n",
-    "no-warnings": "w",
-    "verbose": "v",
-    "help": "H",
-    "version": "V",
-}
+FLAGS = {"automatic": "A:", "blocks": "B:", "confidence": "C:", "run-time": "T:", "seed": "S:"}
 # The pragmas that each flag's values set, and their defaults.
 LENGTHS: dict[str, dict[str, str | None]] = {
     "automatic": {"block-period": None, "precision": "1", "initial-delay": "0"},
     "blocks": {"max-blocks": None, "block-period": None, "initial-delay": "0"},
     "confidence": {"precision": None, "initial-loops": "500", "run-time": None},
 }
-HELP = """\
+HELP = f"""\
 Usage: qsim lqsim [OPTION]... [FILE]...
 
 Simulate LQN models as lqsim does. With no FILE, or with -, read standard input.
@@ -41,43 +23,17 @@ Simulate LQN models as lqsim does. With no FILE, or with -, read standard input.
   -C, --confidence=P[,L[,T]]  Until the precision is P percent, after L cycles of warm-up (500), in at most time T.
   -T, --run-time=T            One block of time T (50,000); beside -A or -B, the time of each block.
   -S, --seed=N                Repeat a run.
-  -P, --pragma=NAME=VALUE     Set a pragma, over the file's.
-  -o, --output=FILE           Write here: a file, a folder, or - for standard output.
-  -x, --xml                   Write XML results for a text model too.
-  -I, --input-format=FORMAT   lqn or xml.
-  -n, --no-execute            Only check the models.
-  -w, --no-warnings           Hide warnings.
+{SHARED_HELP}\
   -v, --verbose               Show the blocks and the precision.
 """
 
 
-@dataclass
-class Flags:
-    files: list[str]
-    given: dict[str, str] = field(default_factory=dict)  # by long name
-    pragmas: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def sets_length(self) -> bool:
-        return bool({*LENGTHS, "run-time"} & set(self.given))
+def sets_length(flags: Flags) -> bool:
+    return bool({*LENGTHS, "run-time"} & set(flags.given))
 
 
 def parse_flags(words: Sequence[str]) -> Flags:
-    longs = [f"{name}=" if short.endswith(":") else name for name, short in FLAGS.items()]
-    by_short = {f"-{short.removesuffix(':')}": name for name, short in FLAGS.items()}
-    try:
-        options, files = getopt.gnu_getopt(list(words), "".join(FLAGS.values()), longs)
-    except getopt.GetoptError as error:
-        flag = f"-{error.opt}" if len(error.opt) == 1 else f"--{error.opt}"
-        known = flag in by_short or any(f"--{name}".startswith(flag) for name in FLAGS)
-        what = error.msg if known else f"the flag {flag} is not supported"
-        raise InputError(f"{what}; see qsim lqsim --help") from None
-    flags = Flags(files or ["-"])
-    for option, value in options:
-        name = by_short.get(option, option.removeprefix("--"))
-        flags.given[name] = value
-        if name == "pragma":
-            flags.pragmas |= pragma_settings(value)
+    flags = read_flags(words, "lqsim", FLAGS)
     if len(chosen := [name for name in LENGTHS if name in flags.given]) > 1:
         raise InputError(f"--{chosen[0]} and --{chosen[1]} both set the run's length; keep one")
     for name in chosen:
@@ -93,6 +49,4 @@ def parse_flags(words: Sequence[str]) -> Flags:
     for name in {"seed-value", *(key for keys in LENGTHS.values() for key in keys)} & set(flags.pragmas):
         if not amount(flags.pragmas, name) and name in ("block-period", "max-blocks", "run-time"):
             raise InputError("must be above 0", name)
-    if flags.given.get("input-format", "lqn").lower() not in ("lqn", "xml"):
-        raise InputError(f"must be lqn or xml, not {quote(flags.given['input-format'])}", "--input-format")
     return flags

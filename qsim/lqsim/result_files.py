@@ -1,20 +1,21 @@
-"""The .lqxo and .out files of a run."""
+"""The model with its results, as XML or JSON. Either is also valid input."""
 
 import itertools
 import math
 import platform
+from collections.abc import Sequence
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement
 
 from qsim.formats.lqn.document import Document, Place
 from qsim.formats.lqn.markers import kind_of
-from qsim.formats.lqn.xml_writer import xml_of
+from qsim.formats.lqn.xml_writer import Annotate, xml_of
 from qsim.formats.native.models import model_data
-from qsim.results.text import aligned, shown
-from qsim.scripts.spex.attributes import Attributes, Value
+from qsim.scripts.attributes import Attributes, Value
 
 ELEMENTS = {
     "processors": "processor",
+    "groups": "group",
     "tasks": "task",
     "entries": "entry",
     "phases": "activity",
@@ -32,25 +33,28 @@ ENTRY = (
     "open-wait-time",
 )
 LEVELS = (95, 99)  # of the intervals, in percent
-GRAPH_PHASE = ("service-time", "service-time-variance", "utilization")
-SECTIONS = {
-    "task": "Tasks",
-    "entry": "Entries",
-    "phase": "Phases",
-    "activity": "Activities",
-    "join": "Joins",
-    "call": "Calls",
-    "processor": "Processors",
-}
+GRAPH_PHASE = ("service-time", "service-time-variance", "utilization", "proc-waiting")
 
 
 @dataclass(frozen=True)
 class Finished:
+    """One solve, by lqsim or lqns."""
+
     attributes: Attributes
-    blocks: int
+    iterations: int  # for a simulation, its blocks
     valid: bool
+    convergence: float
     seconds: float
     pragmas: dict[str, str]  # the run's options
+    status: int = 0  # if not 0, the result's last warning is an error
+    has_results: bool = True
+    advisories: Sequence[str] = ()
+    warnings: Sequence[str] = ()  # those to be printed
+    of_the_model: Sequence[str] = ()  # those of them that are the same in every solve
+
+    @property
+    def levels(self) -> tuple[int, ...]:
+        return LEVELS if self.attributes.result.confidence and self.iterations > 1 else ()
 
 
 def _text(number: float) -> str:
@@ -59,11 +63,19 @@ def _text(number: float) -> str:
 
 
 def lqxo(run: Finished, source: Document) -> str:
-    """The model with its results, which is also valid input."""
-    attributes, model = run.attributes, run.attributes.model
+    return xml_of(*_annotated(run, source))
+
+
+def lqjo(run: Finished, source: Document) -> str:
+    from qsim.formats.lqn.json_writer import json_of
+
+    return json_of(*_annotated(run, source))
+
+
+def _annotated(run: Finished, source: Document) -> tuple[Document, Annotate]:
+    attributes, model, levels = run.attributes, run.attributes.model, run.levels
     data = model_data(model)
     data["pragmas"] = dict(model.pragmas) | run.pragmas
-    levels = LEVELS if run.blocks > 1 else ()
 
     def annotate(element: Element, place: Place) -> None:
         if not place:
@@ -84,16 +96,17 @@ def lqxo(run: Finished, source: Document) -> str:
                 SubElement(holder, f"result-conf-{level}", widths)
 
     controls = {name: value for name, value in source.controls.items() if isinstance(value, float)}
-    return xml_of(Document(data=data, controls=controls, comments=source.comments), annotate)
+    return Document(data=data, controls=controls, comments=source.comments), annotate
 
 
 def _general(run: Finished) -> dict[str, str]:
-    minutes, seconds = divmod(run.seconds, 60)
+    result, (minutes, seconds) = run.attributes.result, divmod(run.seconds, 60)
+    method = "" if result.confidence else f", method {result.method}, rule {result.options.get('rule')}"
     return {
-        "solver-info": f"qsim {run.attributes.result.qsim_version}",
+        "solver-info": f"qsim {result.qsim_version}{method}",
         "valid": str(run.valid).lower(),
-        "conv-val": _text(run.attributes.cycle_precision()),
-        "iterations": str(run.blocks),
+        "conv-val": _text(run.convergence),
+        "iterations": str(run.iterations),
         "platform-info": f"{platform.system()} {platform.machine()}",  # lqn2ps refuses results without it
         "elapsed-time": f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}",
     }
@@ -110,7 +123,7 @@ def _written(attributes: Attributes, place: Place) -> dict[str, Value]:
         )
         return {key: values[key] for key in (*ENTRY, *phases) if key in values}
     if kind_of(place) == "phases":
-        values.pop("proc-utilization", None)
+        return {key: value for key, value in values.items() if key != "proc-utilization"}
     return values
 
 
@@ -127,21 +140,3 @@ def _bins(element: Element, attributes: Attributes, place: Place, levels: tuple[
         if value and (value.mean or tag == "histogram-bin"):
             widths = {f"result-conf-{level}": _text(attributes.half_width(value, level)) for level in levels}
             SubElement(element, tag, {"begin": _text(begin), "end": f"{end:.6g}", "prob": _text(value.mean)} | widths)
-
-
-def readable(run: Finished, source: str) -> str:
-    result = run.attributes.result
-    lines = [
-        f"Generated by: qsim {result.qsim_version}",
-        f"Input: {source}",
-        f"Comment: {run.attributes.model.name}",
-        f"Valid: {shown(run.valid)}",
-        f"Convergence test value: {run.attributes.cycle_precision():.6g}",
-        f"Number of iterations: {run.blocks}",
-        f"Run: {result.summary()}",
-        *(f"Warning: {message}" for message in result.warnings),
-    ]
-    for kind, title in SECTIONS.items():
-        if rows := [(row.name, row.metric, row.mean, row.half_width) for row in result.rows if row.kind == kind]:
-            lines += ["", f"{title}:", "", aligned(("name", "metric", "mean", "± 95%"), rows)]
-    return "\n".join(lines) + "\n"

@@ -60,7 +60,7 @@ def capacity(value: Any, *place: str) -> float:
 def text(value: Any, *place: str) -> str:
     if not isinstance(value, str):
         raise InputError(f"must be text in quotes, not {quote(value)}", *place)
-    if any("\ud800" <= letter <= "\udfff" for letter in value):
+    if not value.isascii() and any("\ud800" <= letter <= "\udfff" for letter in value):
         raise InputError("holds a character that is not valid Unicode; retype it", *place)
     return value
 

@@ -15,6 +15,7 @@ A step that can take time has a `meter`, which records how long jobs spend in it
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 from qsim.plan.conditions import Condition
 from qsim.plan.measures import NOWHERE
@@ -193,6 +194,30 @@ class SetRate(BaseStep):
     speeds: tuple[float, ...]
 
 
+class Portion(NamedTuple):
+    """A group's claim on some cores. Its jobs share a resource of one unit, and a meter's level counts them."""
+
+    resource: int
+    meter: int
+    share: float  # of all the cores
+    cap: bool
+
+
+LEAST_SPEED = 1e-9  # a group that gets nothing still has a time at which it would end
+
+
+@dataclass(slots=True)
+class Apportion(BaseStep):
+    """Set the speed of each group's resource to the cores that it gets.
+
+    That is its share, with the same amount added to or taken from every busy group, so that the cores are used up. But
+    it is at least 0, and at most a core for each job; with a cap, at most its share of that.
+    """
+
+    cores: float
+    portions: tuple[Portion, ...]
+
+
 @dataclass(slots=True)
 class RoundRobin(BaseStep):
     """Go to each of the branches in turn."""
@@ -343,7 +368,7 @@ class Fail(BaseStep):
 
 # The engines match on this union, so the type checker names each place that has not been told of a new step.
 Step = (
-    Hold | Acquire | Release | Pass | Signal | Draw | Work | Share | SetRate
+    Hold | Acquire | Release | Pass | Signal | Draw | Work | Share | SetRate | Apportion
     | Choose | RoundRobin | ShortestQueue | When | SetFlag | Repeat
     | Spawn | Stop | Fail
     | Begin | End | Discard | Tally

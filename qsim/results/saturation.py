@@ -71,7 +71,8 @@ def _limits(model: Model) -> Iterator[tuple[str, str, str, str, float]]:
         case Layered():
             for name, task in model.tasks.items():
                 if not task.is_reference:
-                    yield "task", name, ALL, "tokens_held" if task.is_semaphore else "utilization", task.size
+                    held = {"semaphore": "tokens_held", "rwlock": "readers_holding"}
+                    yield "task", name, ALL, held.get(task.scheduling, "utilization"), task.size
             for name, processor in model.processors.items():
                 yield "processor", name, ALL, "utilization", processor.cores
         case _:

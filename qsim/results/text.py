@@ -11,25 +11,21 @@ from typing import Any
 def shown(value: Any, digits: int = 6) -> str:
     if value is None or value != value:
         return ""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
+    return ("yes" if value else "no") if isinstance(value, bool) else str(value)
 
 
 def aligned(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6) -> str:
     """A plain table, with numbers to the right."""
-    body = list(rows)
-    cells = [list(header), *([shown(value, digits) for value in row] for row in body)]
-    widths = [max(len(line[column]) for line in cells) for column in range(len(header))]
-    numeric = [any(isinstance(row[column], int | float) for row in body) for column in range(len(header))]
-    cells.insert(1, ["-" * width for width in widths])
-    return "\n".join(
-        "  ".join(
-            cell.rjust(width) if right else cell.ljust(width)
-            for cell, width, right in zip(line, widths, numeric, strict=True)
-        ).rstrip()
-        for line in cells
-    )
+    columns = []
+    for title, *values in zip(header, *rows, strict=True):
+        cells = [value if type(value) is str else shown(value, digits) for value in values]
+        width = max(len(title), max(map(len, cells), default=0))
+        is_numeric = any(issubclass(kind, int | float) for kind in set(map(type, values)))
+        pad = str.rjust if is_numeric else str.ljust
+        columns.append([pad(cell, width) for cell in (title, "-" * width, *cells)])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
 def _cell(value: Any) -> Any:

@@ -18,6 +18,7 @@ import qsim
 import validation
 from qsim.cli.main import main
 from qsim.lqsim.flags import FLAGS
+from qsim.lqsim.getopts import SHARED
 
 SWEEP = Path(__file__).parents[2] / "examples" / "sockshop.lqn", {"N1": 3, "N2": 2}
 
@@ -144,7 +145,7 @@ def command_facts():
             for flag in (*each.opts, *each.secondary_opts):
                 facts[f"$ {title} {flag}"] = ", ".join(words)
                 facts |= {f"$ {title} {flag} {choice}": "choice" for choice in about["type"].get("choices", ())}
-    for name, short in FLAGS.items():
+    for name, short in (SHARED | FLAGS).items():
         facts[f"$ qsim lqsim --{name}"] = f"-{short}".replace(":", " VALUE")
     return facts
 

@@ -4,7 +4,8 @@ import itertools
 import random
 from dataclasses import replace
 
-from qsim import Activity, Call, Entry, Layered, Precedence, Processor, Task
+from qsim import Activity, Call, Entry, Group, Layered, Precedence, Processor, Task
+from qsim.model.layered.tasks import LOCK_ROLES
 
 BINS = (0.25, 2, 3)
 QUEUE = 20  # short, since the senders of asynchronous requests may well outrun their server
@@ -35,7 +36,13 @@ def random_layered(seed, *, graphs=None, ties=True):
     """
     if graphs is None:
         graphs = seed % 2 == 1
-    return _Builder(random.Random(seed), graphs, ties).model(f"random {seed}")
+    builder = _Builder(random.Random(seed), graphs, ties)
+    builder.add_tasks()
+    if seed % 9 == 7:
+        builder.add_lock()
+    if seed % 10 in (4, 9):
+        builder.share_fairly(builder.tasks["task0"].processor)
+    return Layered(builder.processors, builder.with_fans(), f"random {seed}", builder.pragmas)
 
 
 def fits_text(model):
@@ -74,7 +81,7 @@ class _Builder:
     def priority(self, highest):
         return self.rng.randint(0, highest) if self.prioritized else 0
 
-    def model(self, name):
+    def add_tasks(self):
         if self.locked:
             self.add_semaphore("lock")
         servers = self.rng.randint(1, 4)
@@ -86,7 +93,6 @@ class _Builder:
             self.add_inter_entry_join()
         if any(sends for _, sends in self.targets):
             self.pragmas["stop-on-message-loss"] = "false"
-        return Layered(self.processors, self.with_fans(), name, self.pragmas)
 
     def processor(self, replicas=1):
         kind, quantum = self.rng.choice(PROCESSORS)
@@ -195,6 +201,22 @@ class _Builder:
         entries = {f"{name}_{role}": Entry(self.rng.choice([0, 0.1]), semaphore=role) for role in ("wait", "signal")}
         tokens, histogram = self.rng.choice([1, 2]), BINS if self.observed else None
         self.tasks[name] = Task(self.host(), entries, "semaphore", tokens, starts_held=starts_held, histogram=histogram)
+
+    def add_lock(self):
+        entries = {role.replace("-", "_"): Entry(self.rng.choice([0, 0.1]), rwlock=role) for role in LOCK_ROLES}
+        self.tasks["rwlock"] = Task(self.host(), entries, "rwlock", self.rng.choice([1, 2]))
+        for kind, customers in (("r", 3), ("w", 2)):
+            release = Call(f"{kind}_unlock", asynchronous=self.chance(0.5))
+            phases = [Activity(0.25, [call], deterministic=True) for call in (Call(f"{kind}_lock"), release)]
+            self.tasks[f"{kind}_users"] = Task(self.host(), {f"{kind}_use": Entry(phases)}, "ref", customers, think=3)
+
+    def share_fairly(self, host):
+        groups = {"major": Group(0.6), "minor": Group(0.3, cap=self.chance(0.5))}
+        old = self.processors[host]
+        self.processors[host] = Processor("cfs", self.rng.choice([1, 2]), 0.1, old.speed, old.replicas, groups)
+        guests = [name for name, task in self.tasks.items() if task.processor == host]
+        for name, group in zip(guests, itertools.cycle(groups)):
+            self.tasks[name] = replace(self.tasks[name], group=group)
 
     def add_lone_client(self, name, *calls):
         cycle = Activity(0.25, [Call(entry) for entry in calls], deterministic=True)

@@ -81,6 +81,8 @@ def cold_step(m: Machine, job: int, at: int, step: Any, now: float) -> int:
             m.jobs[job].meter = 0
             detail.joining, detail.needed = 1, step.needed
             return BLOCKED
+    elif kind == op.APPORTION:
+        sharing.apportion(m, step, now)
     elif kind == op.FAIL:
         m.state[0].wanted = step.failure
         retire(m, job)

@@ -49,6 +49,8 @@ def op_of(step: steps.Step, plan: Plan) -> int:
             return records.SHARE
         case steps.SetRate():
             return records.SET_RATE
+        case steps.Apportion():
+            return records.APPORTION
         case steps.RoundRobin():
             return records.ROUND_ROBIN
         case steps.ShortestQueue():

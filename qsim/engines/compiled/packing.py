@@ -10,7 +10,7 @@ from qsim.engines.compiled.ops import op_of
 from qsim.engines.compiled.records import Machine
 from qsim.plan.builder import Plan
 from qsim.plan.conditions import Condition
-from qsim.plan.steps import Step
+from qsim.plan.steps import Portion, Step
 from qsim.plan.surprises import Holding
 from qsim.plan.weighting import ONE, WEIGHTS, Weighting
 
@@ -127,6 +127,7 @@ def _steps(plan: Plan, table: list[float]) -> tuple[Any, Any]:
     packed = np.zeros(len(plan.steps), records.STEP)
     columns = {name: packed[name] for name in _OFFSETS}
     branches: list[tuple[float, int, int]] = []
+    listed: dict[tuple[Portion, ...], int] = {}
     for at, step in enumerate(plan.steps):
         operands = _operands(step)
         operands["op"] = op_of(step, plan)
@@ -136,6 +137,14 @@ def _steps(plan: Plan, table: list[float]) -> tuple[Any, Any]:
         if speeds := operands.pop("speeds", None):
             operands |= {"first": len(table), "last": len(table) + len(speeds) - 1}
             table += speeds
+        if portions := operands.pop("portions", None):
+            if portions not in listed:
+                listed[portions] = len(table)
+                table += [float(value) for portion in portions for value in portion]
+            operands |= {
+                "first": listed[portions],
+                "last": listed[portions] + len(Portion._fields) * (len(portions) - 1),
+            }
         if choices := operands.pop("branches", None):
             operands |= {"first": len(branches), "last": len(branches) + len(choices) - 1}
             branches += [(branch.chance, branch.target, branch.meter) for branch in choices]

@@ -27,13 +27,13 @@ def _overlaid(*places: dict[str, str]) -> np.dtype[Any]:
 
 
 # Every step's operands, under the names that `qsim.plan.steps` and `qsim.plan.conditions` give them. `first` and `last`
-# are of its branches or speeds. Operands that no step has together share a place: with a place for each, a large plan
-# outgrows the processor's nearest cache, and runs a tenth slower.
+# are of its branches, speeds or portions. Operands that no step has together share a place: with a place for each, a
+# large plan outgrows the processor's nearest cache, and runs a tenth slower.
 STEP = _overlaid(
     *({name: INDEX} for name in ("op", "then", "meter", "resource", "stream", "target")),
     dict.fromkeys(("first", "slot", "flag", "quorum", "needed", "times", "failure"), INDEX) | {"origin": "i4"},
     dict.fromkeys(("last", "on", "order", "wait_meter", "busy_meter"), INDEX),
-    dict.fromkeys(("rank", "change", "level", "weight"), FLOAT),
+    dict.fromkeys(("rank", "change", "level", "weight", "cores"), FLOAT),
 )
 BRANCH = _record(chance=FLOAT, target=INDEX, meter=INDEX)
 STREAM = _record(
@@ -178,6 +178,7 @@ CONTEND, VACATE, SIGNAL, DRAW, WORK, SHARE, SET_RATE, ROUND_ROBIN, SHORTEST_QUEU
 FAIL, DISCARD, ASK, AWAIT, SEND, FORWARD, REPLY, BEGIN_FORK, FORK, FINISH, JOIN, PAUSE = range(24, 36)
 IF_FULL, IF_AT_LEAST, IF_FLAGGED, IF_CONTESTED, IF_HAS_CALLER, IF_CALLED_FROM, IF_JOINED = range(36, 43)
 IF_ANSWERED, IF_RETAKEN, IF_PHASE_JUST_BEGUN = range(43, 46)
+APPORTION = 46
 
 SETS_OF_WEIGHTS = 3
 
@@ -199,7 +200,7 @@ class Machine(NamedTuple):
     meters: Any
     resources: Any
     histograms: Any  # by meter
-    table: Any  # the histograms' edges, and load-dependent speeds
+    table: Any  # the histograms' edges, load-dependent speeds, and the fields of each portion
     jobs: Any
     details: Any  # what only some steps need of a job, kept apart so that many jobs fit the cache
     marks: Any  # by job and slot

@@ -1,13 +1,17 @@
-"""Processor sharing, and servers whose speed depends on the load. Only the job that will finish first is scheduled."""
+"""Processor sharing, fair shares, and speeds that depend on the load. Only the first job to finish is scheduled."""
 
+import math
 from typing import Any
 
 from numba import int64
 
 from qsim.engines.compiled import calendar_queue, skew_heap
 from qsim.engines.compiled.meters import enter
-from qsim.engines.compiled.records import BLOCKED, GO_ON, Machine, inlined
-from qsim.plan.steps import TICK
+from qsim.engines.compiled.records import BLOCKED, GO_ON, Machine, inlined, outlined
+from qsim.plan.steps import LEAST_SPEED, TICK, Portion
+
+FIELDS = len(Portion._fields)
+RESOURCE, METER, SHARE, CAP = range(FIELDS)
 
 
 @inlined
@@ -42,6 +46,43 @@ def set_rate(m: Machine, step: Any, now: float) -> None:
     _stop_timer(m, pool)
     pool.speed = m.table[min(step.first + max(int64(m.meters[step.meter].level) - 1, 0), step.last)]
     _start_timer(m, pool, now)
+
+
+@outlined
+def apportion(m: Machine, step: Any, now: float) -> None:
+    """It mirrors `qsim.engines.readable.sharing.fair_speeds`."""
+    first, end, cores = int64(step.first), int64(step.last) + 1, step.cores
+    bonus, used = -math.inf, 0.0
+    for at in range(first, end, FIELDS):
+        share = m.table[at + SHARE] * cores
+        for point in (-share, _limit(m, at, cores) - share):
+            total = 0.0
+            for other in range(first, end, FIELDS):
+                total += _fair_speed(m, other, cores, point)
+            if point > bonus and total <= cores:
+                bonus, used = point, total
+    takers = 0
+    for at in range(first, end, FIELDS):
+        share = m.table[at + SHARE] * cores
+        takers += 1 if -share <= bonus < _limit(m, at, cores) - share else 0
+    if takers:
+        bonus += (cores - used) / takers
+    for at in range(first, end, FIELDS):
+        pool = m.resources[int64(m.table[at + RESOURCE])]
+        _update(pool, now)
+        _stop_timer(m, pool)
+        pool.speed = max(_fair_speed(m, at, cores, bonus), LEAST_SPEED)
+        _start_timer(m, pool, now)
+
+
+@inlined
+def _limit(m: Machine, at: int, cores: float) -> float:
+    return min(m.meters[int64(m.table[at + METER])].level, cores) * (m.table[at + SHARE] if m.table[at + CAP] else 1.0)
+
+
+@inlined
+def _fair_speed(m: Machine, at: int, cores: float, bonus: float) -> float:
+    return min(max(m.table[at + SHARE] * cores + bonus, 0.0), _limit(m, at, cores))
 
 
 @inlined

@@ -10,7 +10,7 @@ from qsim.engines.protocol import CROWDED, FLOODED, OVERRUN
 from qsim.engines.readable.job import Branches, Job
 from qsim.engines.readable.meters import Meters
 from qsim.engines.readable.resources import Pool
-from qsim.engines.readable.sharing import SharedServers
+from qsim.engines.readable.sharing import SharedServers, fair_speeds
 from qsim.engines.readable.turns import Turn, Turns
 from qsim.engines.readable.weighing import Weighing
 from qsim.engines.sampling import draws
@@ -24,7 +24,7 @@ from qsim.plan.weighting import UNWEIGHTED, Weighting
 Process = Generator[simpy.Event, Any, None]
 Waking = steps.Ask | steps.Send | steps.Forward | steps.Fork | steps.Reply | steps.Signal | steps.Finish
 Immediate = (
-    steps.Release | steps.Pass | steps.Spawn | steps.Draw | steps.SetRate | steps.BeginFork
+    steps.Release | steps.Pass | steps.Spawn | steps.Draw | steps.SetRate | steps.Apportion | steps.BeginFork
     | steps.Begin | steps.End | steps.Discard | steps.Tally
     | steps.Choose | steps.RoundRobin | steps.ShortestQueue | steps.When | steps.SetFlag | steps.Repeat
 )  # fmt: skip
@@ -217,6 +217,10 @@ class SimpyEngine:
             case steps.SetRate():
                 jobs = int(self.meters[step.meter].level)
                 self.shared[step.resource].set_rate(step.speeds[min(max(jobs, 1), len(step.speeds)) - 1])
+            case steps.Apportion():
+                ready = [self.meters[portion.meter].level for portion in step.portions]
+                for portion, speed in zip(step.portions, fair_speeds(step, ready), strict=True):
+                    self.shared[portion.resource].set_rate(speed)
             case steps.RoundRobin():
                 counter = self.meters[step.meter]
                 counter.count += 1

@@ -1,4 +1,4 @@
-"""Processor sharing, and servers whose speed depends on the load."""
+"""Processor sharing, fair shares, and servers whose speed depends on the load."""
 
 from bisect import insort
 from collections.abc import Generator
@@ -8,7 +8,29 @@ import simpy
 
 from qsim.engines.readable.job import Job
 from qsim.plan.builder import Resource
-from qsim.plan.steps import TICK
+from qsim.plan.steps import LEAST_SPEED, TICK, Apportion
+
+
+def fair_speeds(step: Apportion, jobs: list[float]) -> list[float]:
+    """The cores that each group gets. They are its share plus a `bonus`, within its limits.
+
+    Their sum is linear in the bonus between the points where some group meets a limit. So the last such point at which
+    the cores suffice is found, and what is left there is split among the groups that can still take more.
+    """
+    shares = [portion.share * step.cores for portion in step.portions]
+    limits = [
+        min(count, step.cores) * (each.share if each.cap else 1)
+        for each, count in zip(step.portions, jobs, strict=True)
+    ]
+
+    def speeds(bonus: float) -> list[float]:
+        return [min(max(share + bonus, 0), limit) for share, limit in zip(shares, limits, strict=True)]
+
+    ranges = [(-share, limit - share) for share, limit in zip(shares, limits, strict=True)]
+    bonus = max(point for ends in ranges for point in ends if sum(speeds(point)) <= step.cores)
+    if takers := sum(first <= bonus < last for first, last in ranges):
+        bonus += (step.cores - sum(speeds(bonus))) / takers
+    return [max(speed, LEAST_SPEED) for speed in speeds(bonus)]
 
 
 class SharedServers:

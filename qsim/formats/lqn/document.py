@@ -4,11 +4,11 @@ import math
 import random
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from qsim.errors import InputError, quote, warn, within
-from qsim.formats.lqn.expressions import Expression, evaluate
+from qsim.formats.lqn.expressions import Expression, evaluate, variables
 from qsim.formats.native.layered import layered_from_data
 from qsim.model.layered.model import Layered
 
@@ -32,6 +32,13 @@ class Observation(NamedTuple):
     line: int | None = None
 
 
+class Program(NamedTuple):
+    """The text of an LQX program, and the line of the file at which it begins."""
+
+    text: str
+    line: int
+
+
 @dataclass
 class Document:
     file: str = ""
@@ -41,8 +48,8 @@ class Document:
     observations: list[Observation] = field(default_factory=list)
     report: list[Assignment] = field(default_factory=list)
     updates: list[Assignment] = field(default_factory=list)
-    program: int | None = None  # the line of an LQX program
-    is_xml: bool = False
+    program: Program | None = None
+    form: str = "lqn"  # or "xml" or "json"
     controls: Table = field(default_factory=dict)  # lqns's
     heading: dict[str, str] = field(default_factory=dict)  # the name and description of an XML file's root
     comments: dict[Place, str] = field(default_factory=dict)  # the comment attributes of its parts
@@ -51,6 +58,11 @@ class Document:
     @property
     def has_spex(self) -> bool:
         return bool(self.parameters or self.observations or self.report or self.updates)
+
+    @property
+    def variables(self) -> set[str]:
+        """Those that the model's numbers name."""
+        return {name for tree in expressions_in([self.data, self.controls]) for name in variables(tree)}
 
     def add(self, table: Table, place: Place, value: Table, line: int) -> Table:
         """Enter a named part, whose name ends its place."""
@@ -95,6 +107,26 @@ class Document:
     def build(self, known: Mapping[str, Any], rng: random.Random) -> Layered:
         with self.locating():
             return layered_from_data(_filled(self.data, (), known, rng))
+
+
+class Rebuilder:
+    """Builds a document's model again and again. The tasks and processors with no expression are built only once."""
+
+    def __init__(self, document: Document) -> None:
+        self._document, self._is_first = document, True
+
+    def build(self, known: Mapping[str, Any], rng: random.Random) -> Layered:
+        model, data = self._document.build(known, rng), self._document.data
+        if self._is_first:
+            parts = {
+                key: {
+                    name: table if next(expressions_in(table), None) else getattr(model, key)[name]
+                    for name, table in data[key].items()
+                }
+                for key in ("processors", "tasks")
+            }
+            self._document, self._is_first = replace(self._document, data=data | parts), False
+        return model
 
 
 def _filled(value: Any, place: Place, known: Mapping[str, Any], rng: random.Random) -> Any:

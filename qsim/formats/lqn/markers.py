@@ -13,6 +13,7 @@ _GENERAL = {"iterations": "i", "elapsed-time": "time", "user-cpu-time": "usr", "
 MARKERS = {
     "general": _GENERAL | {"waits": "w", "steps": "s"},
     "processors": {"utilization": "u"},
+    "groups": {"utilization": "u"},
     "tasks": {"throughput": "f", "utilization": "u", "proc-utilization": "pu"},
     "entries": _WORK | {"throughput-bound": "fb", "open-wait-time": "w"},
     "activities": _WORK,

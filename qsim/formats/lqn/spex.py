@@ -62,14 +62,10 @@ class Experiment:
             return
         needed = sorted({name for tree in expressions_in(self.document.data) for name in variables(tree)})
         missing = [name for name in needed if name not in self.bound and name not in self.parameters]
-        if missing or not self.bound:
-            how = " ".join(f"--set {name[1:]}=VALUE" for name in missing or needed)
-            mend = (
-                f"to run its model alone, give {how}"
-                if how
-                else "its model has no variables for --set, so delete <lqx>"
-            )
-            raise InputError(f"has an LQX program, which qsim does not run; {mend}", line=self.document.program)
+        if missing:
+            how = " ".join(f"--set {name[1:]}=VALUE" for name in missing)
+            what = f"its LQX program sets the model's variables; run it with qsim solve or qsim simulate, or give {how}"
+            raise InputError(what, line=self.document.program.line)
         warn(f"{self.document.file}: its LQX program is not run")
 
     def _items(self, assignment: Assignment) -> tuple[float, ...]:

@@ -9,7 +9,6 @@ from qsim.formats.lqn import controls, markers
 from qsim.formats.lqn.document import Document, Observation, Place, Table
 from qsim.formats.lqn.loop_exits import drop_added_exits
 from qsim.formats.lqn.syntax import Braced, parse, pragmas_in, unquoted
-from qsim.model.layered.tasks import refusal
 
 PROCESSOR_KINDS = {"f": "fcfs", "h": "hol", "p": "pri", "r": "rand", "i": "inf", "s": "ps", "c": "cfs"}
 PROCESSOR_OPTIONS = {"m": "cores", "r": "replicas", "R": "speed"}
@@ -18,6 +17,7 @@ TASK_KINDS |= {"l": "lcfs", "i": "inf", "S": "semaphore", "W": "rwlock"}
 TASK_OPTIONS = {"m": "threads", "z": "think", "q": "queue_length", "r": "replicas"}
 WORK = {"s": "demand", "c": "scv", "Z": "think", "f": "deterministic", "M": "limit"}
 ROLES = {"P": "signal", "V": "wait"}
+LOCK_ROLES = {"R": "r-lock", "U": "r-unlock", "W": "w-lock", "X": "w-unlock"}
 BINS = 20.0
 
 
@@ -97,8 +97,15 @@ class _Reader:
 
     def groups(self, parts: list[Any]) -> None:
         for record in _records(parts):
-            with within(line=_split(record)[0][0].line):
-                raise refusal("cfs")
+            (key, name, share, *cap, host), _, observed = _split(record)
+            if host not in self.data["processors"]:
+                raise InputError(unknown("processor", str(host), self.data["processors"]), line=key.line)
+            place, groups = (
+                ("processors", str(host), "groups", str(name)),
+                self.data["processors"][host].setdefault("groups", {}),
+            )
+            self.document.add(groups, place, {"share": _value(share), "cap": bool(cap)}, key.line)
+            self._observe(place, observed)
 
     def tasks(self, parts: list[Any]) -> None:
         records = [(record.data, *_split(record)) for record in _records(parts)]
@@ -107,7 +114,7 @@ class _Reader:
         ):
             place = ("tasks", str(name))
             task = {"processor": str(processor), "scheduling": TASK_KINDS[kind], "entries": {}}
-            self._task_options(self.document.add(self.data["tasks"], place, task, key.line), options, key.line)
+            self._task_options(self.document.add(self.data["tasks"], place, task, key.line), options)
             for entry in entries:
                 where = (*place, "entries", str(entry))
                 if entry in self.entries_by_name:
@@ -118,13 +125,12 @@ class _Reader:
             holder, other = (source, target) if key == "O" else (target, source)
             self._task(holder).setdefault("fan_out" if key == "O" else "fan_in", {})[str(other)] = _value(count)
 
-    def _task_options(self, task: Table, options: list[Tree[Any]], line: int) -> None:
+    def _task_options(self, task: Table, options: list[Tree[Any]]) -> None:
         for letter, *value in (option.children for option in options):
             if not isinstance(letter, Token):
                 task["priority"] = _value(letter)
             elif letter == "g":
-                with within(line=line):
-                    raise refusal("cfs")
+                task["group"] = str(value[0])
             elif letter == "T":
                 task["starts_held"] = _value(value[0]) == 0
             else:
@@ -179,7 +185,7 @@ class _Reader:
         elif key in ROLES:
             entry["semaphore"] = ROLES[key]
         else:
-            raise refusal("rwlock", *place)
+            entry["rwlock"] = LOCK_ROLES[key]
         self._observe(place, observed)
 
     def _zero_scv(self, entry: Table, place: Place, number: int, line: int) -> None:

@@ -9,7 +9,15 @@ from qsim.formats.lqn import controls, markers
 from qsim.formats.lqn.document import Assignment, Document, Observation, Place, Table
 from qsim.formats.lqn.expressions import Expression, source
 from qsim.formats.lqn.loop_exits import ZERO, with_exits
-from qsim.formats.lqn.text_reader import PROCESSOR_KINDS, PROCESSOR_OPTIONS, ROLES, TASK_KINDS, TASK_OPTIONS, WORK
+from qsim.formats.lqn.text_reader import (
+    LOCK_ROLES,
+    PROCESSOR_KINDS,
+    PROCESSOR_OPTIONS,
+    ROLES,
+    TASK_KINDS,
+    TASK_OPTIONS,
+    WORK,
+)
 
 
 def assignments(items: list[Assignment]) -> list[str]:
@@ -74,6 +82,8 @@ class _Writer:
         yield f"G {' '.join(general)} -1{self._markers(())}"
         tasks = data["tasks"].items()
         yield from self._section("P 0", [self._processor(*each) for each in data["processors"].items()])
+        if groups := [line for each in data["processors"].items() for line in self._groups(*each)]:
+            yield from self._section("U 0", groups)
         yield from self._section("T 0", [line for each in tasks for line in self._task(*each)])
         entries = [
             (("tasks", name, "entries", key), entry) for name, task in tasks for key, entry in task["entries"].items()
@@ -122,14 +132,24 @@ class _Writer:
         options = self._options(
             {key: value for key, value in processor.items() if kind != "i" or key != "cores"}, PROCESSOR_OPTIONS
         )
-        quantum = f" {_value(processor['quantum'])}" if kind == "s" and "quantum" in processor else ""
+        quantum = f" {_value(processor['quantum'])}" if kind in "sc" and "quantum" in processor else ""
         return f"p {_name(name)} {kind}{quantum}{options}{self._markers(('processors', name))}"
+
+    def _groups(self, host: str, processor: Table) -> Iterator[str]:
+        for name, group in processor.get("groups", {}).items():
+            cap, observed = " c" if group.get("cap") else "", self._markers(("processors", host, "groups", name))
+            if not re.fullmatch(r"[^\W\d]\w+", host):
+                raise InputError(
+                    f"the text format cannot give groups to the processor {quote(host)}; lengthen its name"
+                )
+            yield f"g {_name(name)} {_value(group['share'])}{cap} {host}{observed}"
 
     def _task(self, name: str, task: Table) -> Iterator[str]:
         kind, entries = _letter(TASK_KINDS, task.get("scheduling", "fcfs")), " ".join(map(_name, task["entries"]))
         if TASK_KINDS[kind] == "lcfs":
             warn(f"task {quote(name)}: lqsim reads lcfs only from .lqnx, and runs it as fcfs with one thread")
         options = (f" {_value(task['priority'])}" if "priority" in task else "") + self._options(task, TASK_OPTIONS)
+        options += f" g {task['group']}" if "group" in task else ""
         held = " T 0" if task.get("starts_held") else ""
         yield f"t {_name(name)} {kind} {entries} -1 {task['processor']}{options}{held}{self._markers(('tasks', name))}"
         yield from (f"O {name} {other} {_value(count)}" for other, count in task.get("fan_out", {}).items())
@@ -160,6 +180,8 @@ class _Writer:
         )
         if "semaphore" in entry:
             yield f"{_letter(ROLES, entry['semaphore'])} {name}"
+        if "rwlock" in entry:
+            yield f"{_letter(LOCK_ROLES, entry['rwlock'])} {name}"
 
     def _calls(self, place: Place, phases: list[Table]) -> Iterator[str]:
         """A line for each call of each phase, which keeps the order of deterministic calls."""

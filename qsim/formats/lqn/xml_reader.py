@@ -8,28 +8,34 @@ from typing import Any
 from qsim.errors import InputError, quote, unknown, warn, within
 from qsim.formats.lqn import controls
 from qsim.formats.lqn import xml_schema as schema
-from qsim.formats.lqn.document import Document, Observation, Place, Table
+from qsim.formats.lqn.document import Document, Observation, Place, Program, Table
 from qsim.formats.lqn.expressions import Expression
 from qsim.formats.lqn.loop_exits import drop_added_exits
 from qsim.formats.lqn.syntax import parse
-from qsim.formats.lqn.xml_tree import Element, parse_xml
+from qsim.formats.lqn.xml_tree import Element, Formula, parse_xml
 from qsim.model import checks
+from qsim.model.layered.tasks import PROCESSORS, TASKS
 
 BINS = "10"
+TRUTHS = {"1": "true", "yes": "true", "0": "false", "no": "false"}
 UNSET = {"scv": 1.0, "think": 0.0, "limit": 0.0}  # values that do not replace those of an earlier activity of the phase
 
 
 def read_xml_model(text: str, file: str) -> Document:
-    document = Document(file, is_xml=True)
+    document = Document(file, form="xml")
     with document.locating():
         root = parse_xml(text)
         if root.tag != "lqn-model":
             raise InputError(f"starts with <{root.tag}>, but an LQN model starts with <lqn-model>", line=root.line)
-        schema.validate(root)
-        _Reader(document).model(root)
-        _note_skipped(root, document)
-    drop_added_exits(document)
+        read_tree(root, document)
     return document
+
+
+def read_tree(root: Element, document: Document) -> None:
+    schema.validate(root)
+    _Reader(document).model(root)
+    _note_skipped(root, document)
+    drop_added_exits(document)
 
 
 def _note_skipped(element: Element, document: Document) -> None:
@@ -49,6 +55,8 @@ def _number(element: Element, name: str, default: str | None = None) -> Any:
     if default is None:
         schema.require(element, name)
     text = element.attributes.get(name, default or "").strip()
+    if isinstance(element.attributes.get(name), Formula):
+        return element.attributes[name].value  # type: ignore[attr-defined]
     if re.fullmatch(r"\$\w+", text):
         return Expression(text)
     if text.lower() in ("@infinity", "inf"):
@@ -91,16 +99,39 @@ class _Reader:
         for element in root.all("convergence-collection"):
             document.updates += parse(element.text, "update_list", element.line)
         for element in root.all("lqx"):
-            document.program = element.line if element.text.strip() else document.program
+            if element.text.strip() and document.program:
+                raise InputError("has a second <lqx>; make them one", line=element.line)
+            if element.text.strip():
+                document.program = Program(element.text, element.text_line or element.line)
         for element in root.all("processor"):
             place = ("processors", _name(element))
-            processor = _numbers(element, schema.PROCESSOR) | {
-                "scheduling": element.attributes.get("scheduling", "fcfs")
-            }
+            processor = _numbers(element, schema.PROCESSOR) | {"scheduling": self._scheduling(element, PROCESSORS)}
             document.add(data["processors"], place, processor, element.line)
             self._observe(element, place)
-            for task in element.all("task"):
-                self._task(task, place[1])
+            for child in element.all("task", "group"):
+                if child.tag == "task":
+                    self._task(child, place[1])
+                else:
+                    self._group(child, processor, (*place, "groups", _name(child)))
+
+    def _scheduling(self, element: Element, own: tuple[str, ...]) -> str:
+        """The format has one list of words for tasks and processors."""
+        word = element.attributes.get("scheduling", "fcfs")
+        if word.strip().lower() not in {*PROCESSORS, *TASKS} - set(own):
+            return word
+        where = ":".join(filter(None, (self.document.file, str(element.line or ""))))
+        warn(f"{where}: a {element.tag} cannot be {word}; as in lqns and lqsim, {quote(_name(element))} is run as fcfs")
+        return "fcfs"
+
+    def _group(self, element: Element, processor: Table, place: Place) -> None:
+        with within(*place, line=element.line):
+            word = checks.keyword(element.attributes.get("cap", "false"), "cap", ("true", "false"), also=TRUTHS)
+        group = {"share": _number(element, "share"), "cap": word == "true"}
+        self.document.add(processor.setdefault("groups", {}), place, group, element.line)
+        self._observe(element, place)
+        for task in element.all("task"):
+            self._task(task, place[1])
+            self.document.data["tasks"][_name(task)]["group"] = place[-1]
 
     def _controls(self, element: Element) -> None:
         for name in filter(element.attributes.__contains__, controls.DEFAULTS):
@@ -112,7 +143,7 @@ class _Reader:
     def _task(self, element: Element, processor: str) -> None:
         place = ("tasks", _name(element))
         task: Table = _numbers(element, schema.TASK) | {"processor": processor, "entries": {}}
-        task["scheduling"] = element.attributes.get("scheduling", "fcfs")
+        task["scheduling"] = self._scheduling(element, TASKS)
         self.document.add(self.document.data["tasks"], place, task, element.line)
         if task["scheduling"].strip().lower() == "semaphore" and _number(element, "initially", "1") == 0:
             task["starts_held"] = True
@@ -129,8 +160,7 @@ class _Reader:
     def _entry(self, element: Element, task: Table, place: Place) -> None:
         document = self.document
         entry = document.add(task["entries"], place, _numbers(element, schema.ENTRY), element.line)
-        if "semaphore" in element.attributes:
-            entry["semaphore"] = element.attributes["semaphore"]
+        entry |= {role: element.attributes[role] for role in ("semaphore", "rwlock") if role in element.attributes}
         for forward in element.all("forwarding"):
             where = (*place, "forward", _name(forward, "dest"))
             document.add(entry.setdefault("forward", {}), where, _number(forward, "prob"), forward.line)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from qsim.errors import InputError, quote, unknown
 from qsim.formats.lqn.xml_tree import Element
-from qsim.model.layered.tasks import refusal
 
 # Numeric attributes, with their keys in the model.
 PROCESSOR = {"multiplicity": "cores", "speed-factor": "speed", "quantum": "quantum", "replication": "replicas"}
@@ -37,6 +36,7 @@ RULES = {
     "solver-params": Rule("", "conv_val it_limit print_int underrelax_coeff", "pragma"),
     "pragma": Rule("param", "value"),
     "processor": Rule("name", " ".join(["scheduling", *PROCESSOR]), "task group"),
+    "group": Rule("name share", "cap", "task"),
     "task": Rule(
         "name",
         " ".join(["scheduling initially activity-graph", *TASK]),
@@ -82,10 +82,6 @@ def validate(element: Element) -> None:
             raise InputError(f"{title}: {unknown('attribute', name, known)}", line=element.line)
     require(element, *rule.required.split())
     for child in element.children:
-        if child.tag == "group" or "rwlock" in child.attributes:
-            error = refusal("cfs" if child.tag == "group" else "rwlock")
-            error.line = child.line
-            raise error
         if child.tag not in rule.children.split() and not child.tag.startswith("result-") and child.tag not in SKIPPED:
             raise InputError(f"{title}: {unknown('element', child.tag, rule.children.split())}", line=child.line)
         if child.tag in RULES:

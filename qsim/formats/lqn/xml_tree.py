@@ -13,6 +13,12 @@ from qsim.formats.lqn.census import COUNTED, Census
 from qsim.model import limits
 
 
+class Formula(str):
+    """An attribute that is a SPEX expression. XML has none, but a tree that is made from JSON may."""
+
+    value: Any
+
+
 @dataclass
 class Element:
     """Names are in lower case, as the LQN reader ignores case."""
@@ -22,6 +28,7 @@ class Element:
     line: int
     children: list["Element"] = field(default_factory=list)
     pieces: list[str] = field(default_factory=list)
+    text_line: int | None = None  # where its text begins
 
     @property
     def text(self) -> str:
@@ -51,7 +58,9 @@ class _Builder(sax.ContentHandler):
         self.open.pop()
 
     def characters(self, content: str) -> None:
-        self.open[-1].pieces.append(content)
+        element = self.open[-1]
+        element.text_line = element.text_line or self.parser.getLineNumber()
+        element.pieces.append(content)
 
 
 def parse_xml(text: str) -> Element:

@@ -4,9 +4,9 @@ import itertools
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, SubElement
 
-from qsim.errors import InputError
+from qsim.errors import InputError, unknown
 from qsim.formats.lqn import xml_schema as schema
 from qsim.formats.lqn.document import Assignment, Document, Observation, Place, Table
 from qsim.formats.lqn.expressions import Expression, source
@@ -14,15 +14,40 @@ from qsim.formats.lqn.loop_exits import with_exits
 from qsim.formats.lqn.text_writer import assignments, phase_name
 
 Annotate = Callable[[Element, Place], None]
+IN_TEXT = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
+IN_ATTRIBUTES = IN_TEXT | str.maketrans({'"': "&quot;", "\r": "&#13;", "\n": "&#10;", "\t": "&#09;"})
+SPECIAL = re.compile('[&<>"\r\n\t]')
 
 
 def xml_of(document: Document, annotate: Annotate | None = None) -> str:
-    root = _Writer(document, annotate).model()
-    indent(root)
-    text = '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, encoding="unicode") + "\n"
+    lines = ['<?xml version="1.0" encoding="UTF-8"?>']
+    _add_lines(lines, tree_of(document, annotate), "")
+    text = "\n".join(lines) + "\n"
+    if document.program:
+        program = document.program.text.replace("]]>", "]]]]><![CDATA[>")
+        text = text.removesuffix("</lqn-model>\n") + f"  <lqx><![CDATA[{program}]]></lqx>\n</lqn-model>\n"
     if re.search("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", text):
         raise InputError("XML cannot hold a control character; remove it from the model's name or text")
     return text
+
+
+def _add_lines(lines: list[str], element: Element, indent: str) -> None:
+    """It gives what ElementTree's own writer does, in a third of the time. A program writes a file at every solve."""
+    attributes = element.attrib
+    if SPECIAL.search("".join(attributes.values())):
+        attributes = {key: value.translate(IN_ATTRIBUTES) for key, value in attributes.items()}
+    start = f"{indent}<{element.tag}" + "".join([f' {key}="{value}"' for key, value in attributes.items()])
+    if len(element):
+        lines.append(f"{start}>")
+        for child in element:
+            _add_lines(lines, child, indent + "  ")
+        lines.append(f"{indent}</{element.tag}>")
+    else:
+        lines.append(f"{start}>{element.text.translate(IN_TEXT)}</{element.tag}>" if element.text else f"{start} />")
+
+
+def tree_of(document: Document, annotate: Annotate | None = None) -> Element:
+    return _Writer(document, annotate).model()
 
 
 class _Writer:
@@ -44,14 +69,22 @@ class _Writer:
         for key, value in data.get("pragmas", {}).items():
             SubElement(params, "pragma", param=key, value=value)
         self._results(params, ())
-        hosts = {}
+        hosts, groups = {}, {}
         for key, processor in data["processors"].items():
             hosts[key] = self._part(
                 root, "processor", processor, schema.PROCESSOR, name=key, scheduling=processor.get("scheduling", "fcfs")
             )
             self._results(hosts[key], ("processors", key))
+            for title, group in processor.get("groups", {}).items():
+                cap = {"cap": "true"} if group.get("cap") else {}
+                groups[key, title] = self._part(hosts[key], "group", group, {"share": "share"}, name=title, **cap)
+                self._results(groups[key, title], ("processors", key, "groups", title))
         for key, task in data["tasks"].items():
-            self._task(hosts[task["processor"]], ("tasks", key), task)
+            if task["processor"] not in hosts:
+                raise InputError(unknown("processor", task["processor"], hosts), "tasks", key)
+            self._task(
+                groups.get((task["processor"], task.get("group")), hosts[task["processor"]]), ("tasks", key), task
+            )
         lists = [(parameters, self.parameters)]
         lists += [
             (SubElement(root, f"{tag}-collection"), items)
@@ -122,7 +155,7 @@ class _Writer:
             self._graph(SubElement(element, "task-activities"), place, with_exits(task, bodies=1))
 
     def _entry(self, parent: Element, place: Place, entry: Table) -> None:
-        role = {"semaphore": entry["semaphore"]} if "semaphore" in entry else {}
+        role = {key: entry[key] for key in ("semaphore", "rwlock") if key in entry}
         element = self._part(
             parent, "entry", entry, schema.ENTRY, name=place[-1], type="NONE" if "start" in entry else "PH1PH2", **role
         )

@@ -1,6 +1,8 @@
 """Layered models as plain tables. Both LQN readers produce this shape, and results store it."""
 
 import dataclasses
+import functools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,12 +11,13 @@ from qsim.formats.native.network import FORMAT, check_format
 from qsim.model import checks
 from qsim.model.layered.activities import Activity, Call, Precedence
 from qsim.model.layered.model import Layered
-from qsim.model.layered.tasks import Entry, Processor, Task
+from qsim.model.layered.tasks import Entry, Group, Processor, Task
 
 # The parts of each part: a table by name, or a list.
 _TABLES: dict[tuple[type, str], type] = {
     (Layered, "processors"): Processor,
     (Layered, "tasks"): Task,
+    (Processor, "groups"): Group,
     (Task, "entries"): Entry,
     (Task, "activities"): Activity,
 }
@@ -26,15 +29,20 @@ _LISTS: dict[tuple[type, str], type] = {
 
 
 def layered_from_data(data: Mapping[str, Any]) -> Layered:
+    """A part may be given ready made, in place of its table."""
     check_format(data.get("format", FORMAT), FORMAT)
     model: Layered = _build(Layered, {key: value for key, value in data.items() if key != "format"})
     return model
 
 
+@functools.cache
+def _defaults(kind: Any) -> dict[str, Any]:
+    return {each.name: each.default for each in dataclasses.fields(kind)}
+
+
 def _build(kind: Any, data: Any) -> Any:
-    fields = dataclasses.fields(kind)
-    required = [each.name for each in fields if each.default is dataclasses.MISSING]
-    values = checks.fields(data, [each.name for each in fields], required=required)
+    required = [name for name, default in _defaults(kind).items() if default is dataclasses.MISSING]
+    values = checks.fields(data, list(_defaults(kind)), required=required)
     for key, value in values.items():
         if part := _TABLES.get((kind, key)):
             values[key] = {name: _part(part, item, key, name) for name, item in checks.table(value, key).items()}
@@ -48,6 +56,8 @@ def _build(kind: Any, data: Any) -> Any:
 
 
 def _part(kind: type, data: Any, *place: str) -> Any:
+    if isinstance(data, kind):
+        return data
     with within(*place):
         return _build(kind, data)
 
@@ -58,11 +68,13 @@ def layered_data(model: Layered) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, str | float | int):
+        return "inf" if value == math.inf else value
     if dataclasses.is_dataclass(value):
-        given = [each for each in dataclasses.fields(value) if getattr(value, each.name) != each.default]
-        return {each.name: _plain(getattr(value, each.name)) for each in given}
+        fields = _defaults(type(value)).items()  # type: ignore[arg-type]
+        return {name: _plain(given) for name, default in fields if (given := getattr(value, name)) != default}
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
-    return "inf" if value == float("inf") else value
+    return value

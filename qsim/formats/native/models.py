@@ -24,8 +24,6 @@ def model_data(model: Model) -> dict[str, Any]:
 
 
 def model_from_data(data: Any) -> Model:
-    if isinstance(data, Mapping) and "processor" in data:
-        raise InputError("is in the JSON format of LQNS, which is not supported; convert it with lqn2xml")
     if isinstance(data, Mapping) and "model" in data:
         kind = "a result; read it with qsim.load_result" if "stopped" in data else "a study; run it with qsim study"
         raise InputError(f"is not a model but {kind}")

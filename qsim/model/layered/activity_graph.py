@@ -186,7 +186,7 @@ class Graph:
                 raise BuildError(
                     "its AND-join needs the branches of one fork, or one input from each of several entries", *place
                 )
-            if self.task.size != 1 or self.task.is_reference or self.task.is_semaphore:
+            if self.task.size != 1 or self.task.is_reference or self.task.holds_threads:
                 raise BuildError("its AND-join synchronises entries, which needs a server with one thread", *place)
             if forked & set(join.before) or join.quorum or join.histogram:
                 raise BuildError(

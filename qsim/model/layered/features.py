@@ -168,6 +168,16 @@ def SEMAPHORES(model: LayeredStructure, task: Task) -> object:
     return task.is_semaphore
 
 
+@of_tasks("read-write locks", "task rwlock", "Entry.rwlock")
+def READ_WRITE_LOCKS(model: LayeredStructure, task: Task) -> object:
+    return task.scheduling == "rwlock"
+
+
+@of_tasks("fair shares", "processor cfs", "Processor.groups", "Task.group", "Group.share", "Group.cap")
+def FAIR_SHARES(model: LayeredStructure, task: Task) -> object:
+    return _host(model, task).scheduling == "cfs"
+
+
 @of_tasks("replication", "Processor.replicas", "Task.replicas", "Task.fan_in", "Task.fan_out")
 def REPLICATION(model: LayeredStructure, task: Task) -> object:
     return task.replicas > 1
@@ -234,6 +244,8 @@ LQN_EXTENSIONS = frozenset(
         PRIORITIES,
         YIELD_PRAGMAS,
         SEMAPHORES,
+        READ_WRITE_LOCKS,
+        FAIR_SHARES,
         REPLICATION,
         QUEUE_LIMITS,
         LOST_REQUESTS,

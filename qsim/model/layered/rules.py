@@ -10,12 +10,14 @@ from qsim.model.graphs import reachable
 from qsim.model.layered.activities import Activity, BuildError
 from qsim.model.layered.pragmas import RUN_LENGTH
 from qsim.model.layered.structure import LayeredStructure, callees_first, gets_requests_without_caller, waited_for
+from qsim.model.layered.tasks import GIVES_BACK
 
 HIGHEST_PRIORITY = 1000
+NO_CALLS = "this reference task makes no calls"
 
 
 def check(model: LayeredStructure) -> None:
-    for rule in (_names, _sizes, _requests, _replies, _replicas, _progress):
+    for rule in (_names, _groups, _sizes, _requests, _replies, _replicas, _progress):
         rule(model)
 
 
@@ -46,6 +48,22 @@ def _names(model: LayeredStructure) -> None:
     for piece in (piece for pieces in model.pieces.values() for piece in pieces):
         if seen.setdefault(piece.name, piece.place) != piece.place:
             raise InputError(f"results would name both this and another {quote(piece.name)}; rename one", *piece.place)
+
+
+def _groups(model: LayeredStructure) -> None:
+    hosts: dict[str, str] = {}
+    for name, processor in model.processors.items():
+        for group in processor.groups:
+            if hosts.setdefault(group, name) != name:
+                raise InputError(
+                    f"is also a group of {quote(hosts[group])}; rename one", "processors", name, "groups", group
+                )
+    for name, task in model.tasks.items():
+        processor = model.processors[task.processor]
+        if task.group and task.group not in processor.groups:
+            raise InputError(unknown("group of its processor", task.group, processor.groups), "tasks", name)
+        if not task.group and processor.scheduling == "cfs":
+            raise InputError(f"is on the cfs processor {quote(task.processor)}; put it in a group", "tasks", name)
 
 
 def _sizes(model: LayeredStructure) -> None:
@@ -79,14 +97,15 @@ def _requests(model: LayeredStructure) -> None:
             raise InputError("an entry cannot call itself; call another", *link.place)
         if model.task_of(link.target).is_reference:
             raise BuildError(f"{quote(link.target)} belongs to a reference task, which takes no requests", *link.place)
-        if kinds.setdefault(link.target, waits) != waits and model.entry(link.target).semaphore != "signal":
+        if kinds.setdefault(link.target, waits) != waits and model.entry(link.target).role not in GIVES_BACK:
             raise InputError(
                 f"{quote(link.target)} gets both synchronous and asynchronous calls; split it in two", *link.place
             )
     for name in model.owner:
         entry = model.entry(name)
-        if entry.semaphore == "wait" and (entry.arrival_rate or not kinds.get(name, True)):
-            raise BuildError("a semaphore's wait entry takes only synchronous calls", *model.place(name))
+        if entry.role not in (None, *GIVES_BACK) and (entry.arrival_rate or not kinds.get(name, True)):
+            which = "a semaphore's wait entry" if entry.semaphore else "an entry that takes a lock"
+            raise BuildError(f"{which} takes only synchronous calls", *model.place(name))
     if not model.sources:
         raise BuildError("nothing starts any work; add a reference task or open arrivals")
     callees_first(model)
@@ -174,8 +193,12 @@ def doubts(model: LayeredStructure) -> Iterator[str]:
         title = f"processor {quote(name)}"
         if processor.scheduling == "rand":
             yield f"{title}: as in lqsim, rand is run as fcfs"
-        if processor.quantum and processor.scheduling != "ps":
+        if processor.quantum and processor.scheduling not in ("ps", "cfs"):
             yield f"{title}: only ps uses a quantum"
+        if processor.groups and processor.scheduling != "cfs":
+            yield f"{title}: only cfs uses its groups' shares"
+        elif (shares := math.fsum(group.share for group in processor.groups.values())) > 1 + checks.ROUNDING:
+            yield f"{title}: its groups' shares add up to {shares:g}, so the excess is taken equally from the busy ones"
     ranked = {
         model.owner[link.source]
         for name, links in model.callers.items()
@@ -194,7 +217,7 @@ def doubts(model: LayeredStructure) -> Iterator[str]:
         if task.is_reference and len(task.entries) > 1:
             yield f"{title}: each cycle picks one of its entries, with equal chances"
         if task.is_reference and not any(model.links[entry] for entry in task.entries):
-            yield f"{title}: this reference task makes no calls"
+            yield f"{title}: {NO_CALLS}"
         if task.histogram:
             yield f"{title}: a histogram of a semaphore's holding time is not supported"
         if task.queue_length and not gets_requests_without_caller(model, task):

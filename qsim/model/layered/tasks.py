@@ -23,23 +23,45 @@ from qsim.model.layered.activities import (
 )
 from qsim.model.layered.part import Part
 
-PROCESSORS = ("fcfs", "ps", "hol", "pri", "inf", "rand")
+PROCESSORS = ("fcfs", "ps", "hol", "pri", "inf", "rand", "cfs")
 REFERENCES = ("ref", "burst", "uniform")
-TASKS = ("fcfs", "hol", "pri", "poll", "lcfs", "inf", "semaphore", *REFERENCES)
-REFUSED = {"cfs": "fair-share (cfs) processors and their groups", "rwlock": "read-write locks (rwlock)"}
+TASKS = ("fcfs", "hol", "pri", "poll", "lcfs", "inf", "semaphore", "rwlock", *REFERENCES)
+LOCK_ROLES = ("r-lock", "r-unlock", "w-lock", "w-unlock")
+GIVES_BACK = ("signal", "r-unlock", "w-unlock")  # the roles that end the holding of a thread
 SPELLINGS = {"fifo": "fcfs", "priority": "hol"}
 NONE: Mapping[str, Never] = frozendict()
 
 
-def refusal(feature: str, *place: str) -> InputError:
-    instead = "ps" if feature == "cfs" else "a semaphore"
-    return InputError(f"{REFUSED[feature]} are not supported; use {instead} instead", *place)
-
-
 def _scheduling(value: object, known: Sequence[str]) -> str:
-    if (word := checks.text(value, "scheduling").strip().lower()) in REFUSED:
-        raise refusal(word, "scheduling")
-    return checks.keyword(value, "scheduling", known, "scheduling", also=SPELLINGS)
+    return checks.keyword(checks.text(value, "scheduling"), "scheduling", known, "scheduling", also=SPELLINGS)
+
+
+@dataclass(frozen=True, init=False)
+class Group(Part):
+    """Some of the tasks on a fair-share (``"cfs"``) processor.
+
+    A busy group gets its share. What is left over is split equally among the busy groups that have no cap.
+
+    Parameters
+    ----------
+    share : float
+        The part of the whole processor that it is sure of, above 0 and at most 1.
+    cap : bool, default False
+        Whether it never gets more, even if the processor is otherwise idle.
+
+    Examples
+    --------
+    >>> import qsim
+    >>> host = qsim.Processor("cfs", groups={"shop": qsim.Group(0.7), "batch": qsim.Group(0.3, cap=True)})
+    >>> host.groups["batch"]
+    Group(share=0.3, cap=True)
+    """
+
+    share: float
+    cap: bool = False
+
+    def __init__(self, share: float, cap: bool = False) -> None:
+        checks.set_fields(self, share=checks.number(share, "share", positive=True, most=1), cap=checks.flag(cap, "cap"))
 
 
 @dataclass(frozen=True, init=False)
@@ -51,7 +73,7 @@ class Processor(Part):
     scheduling : str, default "fcfs"
         ``"fcfs"`` (first come, first served); ``"ps"`` (processor sharing); ``"hol"`` (head of line: by the tasks'
         priorities, and also spelt ``"priority"``); ``"pri"`` (the same, with pre-emption); ``"inf"`` (a pure delay);
-        or ``"rand"``, which runs as ``"fcfs"``.
+        ``"cfs"`` (fair shares, by `groups`); or ``"rand"``, which runs as ``"fcfs"``.
     cores : int or "inf", default 1
         Infinitely many are stored as `math.inf`, and make the scheduling ``"inf"``.
     quantum : float, optional
@@ -60,12 +82,15 @@ class Processor(Part):
         Every demand on it is divided by this.
     replicas : int, default 1
         The number of identical copies of it.
+    groups : mapping of str to Group, optional
+        For ``"cfs"``: the groups among which it is shared, by names that are unique in the model.
 
     Examples
     --------
     >>> import qsim
-    >>> qsim.Processor("priority", cores=2)
-    Processor(scheduling='hol', cores=2, quantum=None, speed=1.0, replicas=1)
+    >>> host = qsim.Processor("priority", cores=2)
+    >>> host.scheduling, host.cores
+    ('hol', 2)
     """
 
     scheduling: str = "fcfs"
@@ -73,6 +98,7 @@ class Processor(Part):
     quantum: float | None = None
     speed: float = 1.0
     replicas: int = 1
+    groups: Mapping[str, Group] = NONE
 
     def __init__(
         self,
@@ -81,6 +107,7 @@ class Processor(Part):
         quantum: float | None = None,
         speed: float = 1.0,
         replicas: int = 1,
+        groups: Mapping[str, Group] = NONE,
     ) -> None:
         scheduling, cores = _scheduling(scheduling, PROCESSORS), checks.capacity(cores, "cores")
         quantum = None if quantum is None else checks.number(quantum, "quantum") or None
@@ -93,6 +120,7 @@ class Processor(Part):
             quantum=quantum,
             speed=checks.number(speed, "speed", positive=True),
             replicas=checks.whole(replicas, "replicas", most=limits.TASKS),
+            groups=checks.members(groups, Group, "groups", limits.TASKS, least=0),
         )
 
     @property
@@ -122,6 +150,8 @@ class Entry(Part):
         Its role, in a semaphore task.
     histograms : mapping of str to (low, high, bins), optional
         With a graph, asks for histograms of the time before (``"1"``) and after (``"2"``) the reply.
+    rwlock : {"r-lock", "r-unlock", "w-lock", "w-unlock"}, optional
+        Its role, in a read-write lock.
 
     Examples
     --------
@@ -138,6 +168,7 @@ class Entry(Part):
     priority: int = 0
     semaphore: str | None = None
     histograms: Mapping[str, Bins | None] = NONE  # with a graph: of the time before ("1") and after ("2") the reply
+    rwlock: str | None = None
 
     def __init__(
         self,
@@ -148,6 +179,7 @@ class Entry(Part):
         priority: int = 0,
         semaphore: str | None = None,
         histograms: Mapping[str, BinsLike | None] = NONE,
+        rwlock: str | None = None,
     ) -> None:
         phases = phases_of(phases)
         if start is not None and checks.name(start, "start") and phases:
@@ -166,7 +198,13 @@ class Entry(Part):
             priority=checks.whole(priority, "priority", least=0),
             semaphore=None if semaphore is None else checks.keyword(semaphore, "role", ("wait", "signal"), "semaphore"),
             histograms=frozendict({key: checked_bins(bins) for key, bins in histograms.items() if bins is not None}),
+            rwlock=None if rwlock is None else checks.keyword(rwlock, "role", LOCK_ROLES, "rwlock"),
         )
+
+    @property
+    def role(self) -> str | None:
+        """Its role in a semaphore or a lock."""
+        return self.semaphore or self.rwlock
 
     @cached_property
     def forwards(self) -> dict[str, float]:
@@ -194,7 +232,8 @@ class Task(Part):
     scheduling : str, default "fcfs"
         For a server, ``"fcfs"`` (first come, first served) or ``"hol"`` (head of line: by priority, and also spelt
         ``"priority"``). For a reference task ``"ref"``, or ``"burst"`` or ``"uniform"``, whose demands are Pareto or
-        uniform. ``"semaphore"`` makes a semaphore, with a token for each thread. ``"inf"`` means infinitely many
+        uniform. ``"semaphore"`` makes a semaphore, with a token for each thread, and ``"rwlock"`` a
+        read-write lock, with a thread for each reader and one more for a writer. ``"inf"`` means infinitely many
         threads, and ``"poll"`` and ``"lcfs"`` tasks run with one.
     threads : int or "inf", default 1
         Infinitely many are stored as `math.inf`.
@@ -218,6 +257,8 @@ class Task(Part):
         Whether a semaphore begins with all its tokens taken.
     histogram : (low, high, bins), optional
         Asks for a histogram of a semaphore's holding time.
+    group : str, optional
+        Its group, on a ``"cfs"`` processor.
 
     Examples
     --------
@@ -244,6 +285,7 @@ class Task(Part):
     fan_out: Mapping[str, int] = NONE
     starts_held: bool = False  # a semaphore's tokens
     histogram: Bins | None = None  # of a semaphore's holding time
+    group: str | None = None
 
     def __init__(
         self,
@@ -261,6 +303,7 @@ class Task(Part):
         fan_out: Mapping[str, int] = NONE,
         starts_held: bool = False,
         histogram: BinsLike | None = None,
+        group: str | None = None,
     ) -> None:
         scheduling, threads = _scheduling(scheduling, TASKS), checks.capacity(threads, "threads")
         if scheduling == "inf" or (threads == math.inf and scheduling in ("hol", "pri")):
@@ -282,8 +325,9 @@ class Task(Part):
             fan_out=numbers(fan_out, "fan_out", checks.whole),
             starts_held=checks.flag(starts_held, "starts_held"),
             histogram=checked_bins(histogram),
+            group=None if group is None else checks.name(group, "group"),
         )
-        if threads == math.inf and (self.is_reference or self.is_semaphore):
+        if threads == math.inf and (self.is_reference or self.holds_threads):
             raise InputError(f"a {scheduling} task cannot be infinite; give it a number of threads", "threads")
         if self.think and not self.is_reference:
             raise InputError("only a reference task thinks; put the think time on a phase instead", "think")
@@ -301,6 +345,16 @@ class Task(Part):
         return self.scheduling == "semaphore"
 
     @property
+    def holds_threads(self) -> bool:
+        """Whether it is a semaphore or a lock, in which one entry takes a thread and another gives it back."""
+        return self.scheduling in ("semaphore", "rwlock")
+
+    @property
+    def most_busy(self) -> float:
+        """The threads that can be busy at once, a lock's writer included."""
+        return self.size + 1 if self.scheduling == "rwlock" else self.size
+
+    @property
     def size(self) -> float:
         """The threads that it really has. As in lqsim, `poll` and `lcfs` tasks have one."""
         return 1 if self.scheduling in ("poll", "lcfs") else self.threads
@@ -311,6 +365,11 @@ class Task(Part):
             raise BuildError("a semaphore needs exactly one wait entry and one signal entry")
         if not self.is_semaphore and (any(roles) or self.starts_held or self.histogram):
             raise BuildError("has settings of a semaphore; make its scheduling semaphore, or drop them")
+        locks = tuple(sorted(entry.rwlock or "" for entry in self.entries.values()))
+        if self.scheduling == "rwlock" and locks != LOCK_ROLES:
+            raise BuildError(f"a read-write lock needs exactly four entries, one for each of {', '.join(LOCK_ROLES)}")
+        if self.scheduling != "rwlock" and any(locks):
+            raise BuildError("has entries of a read-write lock; make its scheduling rwlock, or drop their roles")
         for name, entry in self.entries.items():
             if self.is_reference and (entry.forward or entry.arrival_rate):
                 raise InputError(

@@ -85,6 +85,11 @@ class ActivitySteps:
             replica.core.use(
                 stream, self.replicas.meter(replica, name, "service"), self.replicas.core_wait(replica, name)
             )
+        elif replica.core.fair:
+            # A group's server has any speed, so it is the work drawn that says how much of a core a slice needed.
+            drawn, needed = self.build.plan.streams[stream].meter, self.replicas.pooled[name, "share"]
+            needed += [] if drawn in needed else [drawn]
+            replica.core.use(stream, self.replicas.meter(replica, name, "sharing"), NOWHERE)
         else:
             replica.core.use(
                 stream, self.replicas.meter(replica, name, "sharing"), self.replicas.meter(replica, name, "share")

@@ -10,8 +10,9 @@ from qsim.plan.conditions import (
     Contested,
     Flagged,
 )
+from qsim.plan.layered.fair_shares import FairShare
 from qsim.plan.measures import NOWHERE
-from qsim.plan.steps import FLAGS, Acquire, Defer, Draw, Hold, Pause, Release, SetFlag, Share, Work
+from qsim.plan.steps import FLAGS, Acquire, Defer, Draw, Hold, Pause, Release, SetFlag, Share, Tally, Work
 
 
 def processor_resource(name: str, processor: Processor) -> Resource:
@@ -27,12 +28,25 @@ class Core:
     """One task's dealings with its processor. Where no thread can wait for it, it has no `resource`."""
 
     def __init__(
-        self, build: Builder, processor: Processor, resource: int | None, *, rank: int, yields: bool, defers: bool
+        self,
+        build: Builder,
+        processor: Processor,
+        resource: int | FairShare | None,
+        *,
+        rank: int,
+        yields: bool,
+        defers: bool,
     ) -> None:
         self.build = build
         # Ideal sharing has no queue: its resource only slows the slices.
-        self.shared = resource if processor.shares_ideally else None
-        self.resource = None if processor.shares_ideally else resource
+        self.fair = resource if isinstance(resource, FairShare) else None
+        self.shared = self.resource = None
+        if isinstance(resource, FairShare):
+            self.shared = resource.portions[0].resource  # it stands for the processor
+        elif processor.shares_ideally:
+            self.shared = resource
+        else:
+            self.resource = resource
         self.spec = Resource("", math.inf) if self.resource is None else build.plan.resources[self.resource]
         self.is_delay = processor.scheduling == "inf"
         self.rank = rank if self.spec.ranked else 0
@@ -69,7 +83,10 @@ class Core:
 
     def use(self, stream: int, meter: int, wait: int) -> None:
         """One slice. Under ideal sharing `wait` instead totals the time that the slice needed of a core."""
-        if self.shared is not None:
+        if fair := self.fair:
+            self.build.add(Tally(fair.own.meter, 1), fair.apportion(), Draw(stream))
+            self.build.add(Share(fair.own.resource, meter, NOWHERE, 1.0), Tally(fair.own.meter, -1), fair.apportion())
+        elif self.shared is not None:
             self.build.add(Draw(stream), Share(self.shared, meter, wait, 1.0))
         elif self.resource is not None and (self.spec.preemptive or self.spec.quantum < math.inf):
             self.build.add(Draw(stream), Work(self.resource, meter, wait))

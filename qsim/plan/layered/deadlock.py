@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 from qsim.errors import quote
 from qsim.model.graphs import reachable
+from qsim.model.layered.tasks import GIVES_BACK
 from qsim.plan.layered.replicas import Replicas
 from qsim.stopped import Failure, Stopped
 
@@ -40,7 +41,7 @@ def deadlock_finder(replicas: Replicas) -> Callable[[Sequence[float]], Failure |
                 alive.append(("reached", name))
             helps[running] += [("thread", task), ("reached", name), ("answer", name)]
             helps["reached", name] += [("reached", link.target) for link in model.links[name]]
-            if model.entry(name).semaphore == "signal" or (
+            if model.entry(name).role in GIVES_BACK or (
                 model.task_of(name).activities and model.graphs[task].inter_entry_joins
             ):
                 helps["reached", name].append(("thread", task))

@@ -9,7 +9,7 @@ from qsim.model.layered.tasks import Task
 
 def is_eager(task: Task) -> bool:
     """Whether one of its threads, on being woken, can wake another before any time has passed."""
-    if task.is_semaphore or any("and" in (each.fork, each.join) for each in task.precedences):
+    if task.holds_threads or any("and" in (each.fork, each.join) for each in task.precedences):
         return True
     entries = task.entries.values()
     if task.is_reference and task.think and all(_ends_with_its_only_call(entry.phases) for entry in entries):

@@ -8,7 +8,6 @@ from qsim.model.layered.pragmas import QUEUE_LIMIT
 from qsim.plan.builder import Builder, Plan
 from qsim.plan.conditions import (
     AtLeast,
-    Full,
     HasCaller,
     PhaseJustBegun,
     Retaken,
@@ -21,6 +20,7 @@ from qsim.plan.layered.measures import add_measures
 from qsim.plan.layered.quanta import with_ideal_sharing
 from qsim.plan.layered.queues import queues_of
 from qsim.plan.layered.replicas import Replica, Replicas, Route
+from qsim.plan.layered.tokens import TokenSteps
 from qsim.plan.measures import NOWHERE
 from qsim.plan.steps import (
     PHASE,
@@ -130,16 +130,8 @@ class _Lowering:
             build.add(
                 Acquire(replicas.resource(replica, ("gate", route.entry), 1), replicas.route_meter(route, "held"))
             )
-        threads, role = replica.threads, replica.task.entries[route.entry].semaphore
-        if role == "signal":
-            owed = replicas.resource(replica, "owed", replica.task.size if replica.task.starts_held else 0)
-            with build.when(Full(owed)):
-                build.fail(
-                    Stopped.FAILED,
-                    f"the semaphore {quote(replica.title)} got a signal while none of its tokens was held",
-                )
-            build.add(Acquire(owed, NOWHERE))
-            threads = self._held(replica)
+        tokens = TokenSteps(replicas, replica, route.entry) if replica.task.holds_threads else None
+        threads = tokens.arrive(route) if tokens else replica.threads
         wait, inherits = replicas.route_meter(route, "wait"), build.label() if self._passes_core(replica) else None
         if threads is None:
             build.add(Tally(wait, 0))
@@ -148,11 +140,8 @@ class _Lowering:
         if threads is not None and replicas.is_rewoken(replica):
             with build.when(Retaken(threads)):
                 replica.core.will_yield(True)
-        if role == "wait":
-            build.add(
-                Release(replicas.resource(replica, "owed", replica.task.size if replica.task.starts_held else 0)),
-                Tally(self._tokens(replica), 1),
-            )
+        if tokens:
+            tokens.has_thread()
         self.spans.has_thread(replica)
         if not replica.is_lone:
             self._dispatch(route)
@@ -200,6 +189,8 @@ class _Lowering:
         build.place(build.label((replica, name, waits, "woken")))
         self._open(replica, name, waits=waits)
         core.wake(self.replicas.core_wait(replica, self._first(replica, name)))
+        if replica.task.holds_threads:
+            TokenSteps(self.replicas, replica, name).has_core()
         if self.replicas.is_rewoken(replica):
             with build.unless(PhaseJustBegun()):
                 core.will_yield(False)
@@ -218,7 +209,7 @@ class _Lowering:
     def _can_return(self, replica: Replica, name: str) -> bool:
         """Whether the thread may free itself and then reply, which comes to the same in fewer steps."""
         ranks_decide = replica.core.spec.ranked and self.pieces.has_neighbours(replica, name)
-        return len(replica.task.entries[name].phases) == 1 and not replica.task.is_semaphore and not ranks_decide
+        return len(replica.task.entries[name].phases) == 1 and not replica.task.holds_threads and not ranks_decide
 
     def _open(self, replica: Replica, name: str, *, waits: bool) -> None:
         """Begin the spans that include the first wait for a core."""
@@ -282,11 +273,9 @@ class _Lowering:
             self.build.add(End(REQUEST), Tally(self.replicas.meter(replica, replica.name, "admitted"), -1))
 
     def _free(self, replica: Replica, name: str) -> None:
-        build, role = self.build, replica.task.entries[name].semaphore
+        build, passed = self.build, self.build.label()
         self._shift_busy(replica, -1)
-        if role == "signal":
-            build.add(Tally(self._tokens(replica), -1))
-        threads, passed = self._held(replica) if role == "wait" else replica.threads, build.label()
+        threads = TokenSteps(self.replicas, replica, name).end() if replica.task.holds_threads else replica.threads
         if threads is not None:
             build.add(Pass(threads, passed) if self._passes_core(replica) else Release(threads))
         replica.core.leave()
@@ -306,15 +295,6 @@ class _Lowering:
         return bool(replica.task.activities) and any(
             entry in entries for entries in self.model.graphs[replica.name].inter_entry_joins.values()
         )
-
-    def _held(self, replica: Replica) -> int:
-        """The tokens whose wait entry has ended, and that a signal may run on."""
-        return self.replicas.resource(replica, "held", replica.task.size if replica.task.starts_held else 0)
-
-    def _tokens(self, replica: Replica) -> int:
-        meter = self.replicas.meter(replica, replica.name, "tokens")
-        self.build.plan.levels[meter] = replica.task.size if replica.task.starts_held else 0
-        return meter
 
     def _opening(self, name: str) -> int:
         """The first phase that is not empty. Its time includes the first wait for a core."""

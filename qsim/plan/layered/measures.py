@@ -26,7 +26,7 @@ from qsim.plan.measures import (
     total,
 )
 
-ORDER = ("task", "entry", "phase", "activity", "join", "call", "processor")
+ORDER = ("task", "entry", "phase", "activity", "join", "call", "group", "processor")
 RARE_RUNS, NEGLIGIBLE = 30, 1e-3
 
 
@@ -46,6 +46,7 @@ class _Measures(RequestMeasures):
         super().__init__(plan, replicas)
         self.time = TIME  # times the number of replicas of the part in hand
         self.hosted: dict[str, list[str]] = defaultdict(list)
+        self.grouped: dict[str, list[str]] = defaultdict(list)
         plan.pace = 0.0
 
     def core_time(self, *parts: str) -> Sum:
@@ -66,15 +67,20 @@ class _Measures(RequestMeasures):
         activities = [f"{name}:{activity}" for activity in task.activities]
         self.hosted[task.processor] += [*phases, *activities]
         meets = self.meters("busy", name)
-        share = 1 / len(task.entries) if meets or task.is_semaphore else 1
+        share = 1 / len(task.entries) if meets else 1 / 2 if task.holds_threads else 1
         busy = area(*meets or self.meters("time", *phases) + self.meters("finishing", *task.entries))
         self.add("task", name, "throughput", scaled(done, share), self.time, done)
-        self.add("task", name, "utilization", busy, self.time, done, maximum=task.size)
+        self.add("task", name, "utilization", busy, self.time, done, maximum=task.most_busy)
         self.add("task", name, "processor_utilization", self.core_time(*phases, *activities), self.time, done)
         if task.is_semaphore:
             tokens = self.meters("tokens", name)
             self.add("task", name, "holding_time", area(*tokens), count(*tokens), done)
             self.add("task", name, "tokens_held", area(*tokens), self.time, done, maximum=task.size)
+        if task.scheduling == "rwlock":
+            self.lock(name, "reader", done, task.size)
+            self.lock(name, "writer", done, 1)
+        if task.group:
+            self.grouped[task.group] += [*phases, *activities]
         for title, activity in zip(activities, task.activities.values(), strict=True):
             runs = count(*self.meters("time", title))
             self.add("activity", title, "throughput", runs, self.time, runs)
@@ -93,6 +99,14 @@ class _Measures(RequestMeasures):
             self.plan.pace += (
                 task.threads * task.replicas / (cycle or max(whole for _, whole in self.model.least_times.values()))
             )
+
+    def lock(self, name: str, holder: str, done: Sum, threads: float) -> None:
+        """As in lqsim, the wait is the mean over only the requests that have to wait, if only for a core."""
+        waits, held = self.meters(f"{holder}s waiting", name), self.meters(f"{holder}s", name)
+        delayed = count(*(self.plan.histograms[meter].first + 1 for meter in waits))
+        self.add("task", name, f"{holder}_wait_if_delayed", area(*waits), delayed, done)
+        self.add("task", name, f"{holder}_holding_time", area(*held), count(*held), done)
+        self.add("task", name, f"{holder}s_holding", area(*held), self.time, done, maximum=threads)
 
     def entry(self, name: str) -> Sum:
         """Add an entry's measures, and return the count of its completions."""
@@ -178,6 +192,9 @@ class _Measures(RequestMeasures):
     def processor(self, name: str) -> None:
         spec, parts = self.model.processors[name], self.hosted[name]
         busy, time = self.core_time(*parts), scaled(TIME, spec.replicas)
+        for group in spec.groups:
+            runs = count(*self.meters("time", *self.grouped[group]))
+            self.add("group", group, "utilization", self.core_time(*self.grouped[group]), time, runs)
         seen = count(*self.meters("service", *parts), *self.meters("sharing", *parts))
         self.add("processor", name, "utilization", busy, time, seen, maximum=spec.cores)
         self.add("processor", name, "saturation", scaled(busy, 1 / spec.cores), time, seen, maximum=1.0)

@@ -13,8 +13,11 @@ from qsim.model.layered.tasks import Task
 from qsim.plan.builder import Builder, Resource
 from qsim.plan.extras import Extras
 from qsim.plan.layered.cores import Core, processor_resource
+from qsim.plan.layered.fair_shares import FairShare, fair_shares
 from qsim.plan.layered.instants import first_pieces, is_calm, is_eager
 from qsim.plan.measures import NOWHERE
+
+Cores = int | dict[str, FairShare] | None  # of one replica of a processor: a resource, or what each task gets
 
 
 @dataclass(eq=False)
@@ -32,7 +35,7 @@ class Replica:
     @property
     def is_lone(self) -> bool:
         """Whether one thread takes the requests itself. Otherwise a dispatcher hands them out."""
-        return self.task.size == 1 and not self.task.is_semaphore
+        return self.task.size == 1 and not self.task.holds_threads
 
     @property
     def title(self) -> str:
@@ -65,7 +68,10 @@ class Replicas:
         self._eager = {name for name in active if is_eager(model.tasks[name])}
         self.calm = is_calm(model, self._eager, self._contended)
         self._eager_hosts = {model.tasks[name].processor for name in self._eager}
-        cores = {name: self._cores(name) for name in load}
+        guests: dict[str, list[str]] = defaultdict(list)
+        for name, task in model.tasks.items():
+            guests[task.processor].append(name)
+        cores = {name: self._cores(name, guests[name]) for name in load}
         self.of: dict[str, list[Replica]] = {
             name: list(self._replicas(name, cores[model.tasks[name].processor])) for name in active
         }
@@ -85,25 +91,28 @@ class Replicas:
         return (
             math.inf
             if any(each.quorum for each in task.precedences)
-            else task.size * (1 + sum(len(each.after) for each in forks))
+            else task.most_busy * (1 + sum(len(each.after) for each in forks))
         )
 
-    def _cores(self, name: str) -> list[int | None]:
+    def _cores(self, name: str, guests: list[str]) -> list[Cores]:
         """Each replica's resource, if its threads can get in each other's way."""
         spec = self.model.processors[name]
+        if spec.scheduling == "cfs":
+            return [fair_shares(self.model, self.build, name, guests) for _ in range(spec.replicas)]
         takes_turns = spec.scheduling == "inf" and name in self._eager_hosts and not self.calm
         if name in self._contended or takes_turns:
             return [self.build.resource(processor_resource(name, spec)) for _ in range(spec.replicas)]
         return [None] * spec.replicas
 
-    def _replicas(self, name: str, cores: list[int | None]) -> Iterator[Replica]:
+    def _replicas(self, name: str, cores: list[Cores]) -> Iterator[Replica]:
         model, task, queues = self.model, self.model.tasks[name], self.can_queue(name)
         pool = Resource(name, 0 if task.starts_held else task.size, ranked=task.scheduling == "hol", stacked=True)
         for number in range(task.replicas):
+            host = cores[number * len(cores) // task.replicas]
             core = Core(
                 self.build,
                 model.processors[task.processor],
-                cores[number * len(cores) // task.replicas],
+                host[name] if isinstance(host, dict) else host,
                 rank=task.priority,
                 yields=model.behaviour.yields,
                 defers=name in self._eager or not self.calm,
@@ -131,7 +140,7 @@ class Replicas:
             entry.start or entry.phases[1:] or entry.arrival_rate or entry.forward for entry in entries.values()
         )
         displaced = task.processor in self._contended and model.processors[task.processor].scheduling == "pri"
-        if task.is_semaphore or outlives_caller or displaced or any(link.kind != "sync" for link in links):
+        if task.holds_threads or outlives_caller or displaced or any(link.kind != "sync" for link in links):
             return True
         callers = {model.owner[link.source] for link in links}
         return sum(self.width(caller) * task.fan_in.get(caller, 1) for caller in callers) > task.size

@@ -3,7 +3,7 @@
 import math
 import random
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +17,7 @@ from qsim.model.layered.model import Layered
 from qsim.results.report import Report
 from qsim.results.result import Result
 from qsim.runs.progress import progress_bar
-from qsim.scripts.spex.attributes import CALL, JOIN, TASK, Attributes
+from qsim.scripts.attributes import CALL, JOIN, TASK, Attributes
 from qsim.stopped import Stopped
 
 Solve = Callable[[Layered], Result]
@@ -60,7 +60,8 @@ class Sweep(Report):
         return {"stopped": str(self.stopped), "results": [result.to_dict() for result in self.results]}
 
 
-def run_experiment(experiment: Experiment, solve: Solve, progress: bool = False) -> Sweep:
+def run_experiment(experiment: Experiment, solve: Solve, progress: bool = False, *, warns: bool = True) -> Sweep:
+    """Without `warns`, it is for `solve` to give the warnings of each result."""
     columns = report_columns(experiment)
     rows: list[tuple[Cell, ...]] = []
     results, stopped = [], Stopped.SOLVED
@@ -69,7 +70,9 @@ def run_experiment(experiment: Experiment, solve: Solve, progress: bool = False)
     with progress_bar("sweeping", progress) as bar:
         try:
             for done, point in enumerate(experiment.points(), 1):
-                for known, result, settled in _iterate(experiment, point, solve, len(rows) + 1):
+                for known, result, settled in _iterate(
+                    experiment, point, _warning(solve, rows) if warns else solve, len(rows) + 1
+                ):
                     results.append(result)
                     rows.append(_row(experiment.document, columns, known))
                     if result.stopped == Stopped.INTERRUPTED:
@@ -84,6 +87,19 @@ def run_experiment(experiment: Experiment, solve: Solve, progress: bool = False)
                 raise
             stopped = Stopped.INTERRUPTED
     return Sweep(tuple(each.name or source(each.value) for each in columns), tuple(rows), tuple(results), stopped)
+
+
+def _warning(solve: Solve, done: Sized) -> Solve:
+    """The same, but its warnings say which solve they are about."""
+
+    def numbered(model: Layered) -> Result:
+        with quietly():
+            result = solve(model)
+        for message in result.warnings:
+            warn(message if message in model.warnings() else f"solve {len(done) + 1}: {message}")
+        return result
+
+    return numbered
 
 
 def report_columns(experiment: Experiment) -> list[Assignment]:
@@ -133,12 +149,9 @@ def _iterate(
         known = experiment.values(current, number, rng)
         model = experiment.document.build(known, rng)
         clock, cpu = time.perf_counter(), time.process_time()
-        with quietly():
-            result = solve(model)
+        result = solve(model)
         general = {"elapsed-time": time.perf_counter() - clock, "user-cpu-time": time.process_time() - cpu}
         general["iterations"] = result.batches or result.iterations or 0
-        for message in result.warnings:
-            warn(message if message in model.warnings() else f"solve {number}: {message}")
         attributes = Attributes(result, model)
         known |= {each.variable: _observe(each, attributes, general) for each in experiment.document.observations}
         share, latest, change = _setting(known, "$spex_underrelaxation"), dict(known), 0.0

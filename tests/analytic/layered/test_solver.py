@@ -85,7 +85,7 @@ def test_a_model_is_solved_or_refused_by_name(seed):
     model = random_layered(seed, graphs=seed % 3 == 0)
     lossless = {name: value for name, value in model.pragmas.items() if name != "stop-on-message-loss"}
     model = qsim.edit(model, {"pragmas": lossless})
-    refused = {"quorums", "semaphores", "AND-joins between entries"} & set(model.features)
+    refused = {"quorums", "semaphores", "read-write locks", "AND-joins between entries"} & set(model.features)
     if refused:
         with pytest.raises(analytic.NotApplicable, match="|".join(refused)):
             analytic.solve(model)

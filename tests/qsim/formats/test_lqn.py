@@ -8,7 +8,7 @@ from tests.support.effort import examples
 from tests.support.random_layered import fits_text, random_layered
 
 
-@pytest.mark.parametrize("kind", ["text", "spex", "xml"])
+@pytest.mark.parametrize("kind", ["text", "spex", "xml", "json", "lqx", "lqx-run"])
 def test_a_damaged_file_is_read_or_refused(kind):
     assert {outcome for _, outcome in itertools.islice(trials(kind, 0), 200)} == {"read", "refused"}
 

@@ -79,7 +79,7 @@ def test_a_spex_report_and_its_folder(cli, folder):
 @pytest.mark.parametrize(
     ("words", "text", "status", "message"),
     [
-        ("-p", OPEN, 4, "the flag -p is not supported"),
+        ("-b", OPEN, 4, "the flag -b is not supported"),
         ("--trace=driver", OPEN, 4, "--trace is not supported"),
         ("-B x", OPEN, 4, "must be a number"),
         ("-T 10", OPEN, 4, "too short"),

@@ -15,6 +15,9 @@ ENTRIES = {"e": Entry(1.0)}
 # Between them, they give every field a value that is not its default.
 LAYERED_PARTS = [
     Processor("ps", 2, 0.1, 2.0, 3),
+    Processor("cfs", groups={"g": qsim.Group(0.5)}),
+    Entry(1.0, rwlock="r-lock"),
+    Task("p", ENTRIES, group="g"),
     Activity(1.0, {"e": 2}, 0.5, 0.2, True, ["e"], 3.0, (0, 1, 5), "first"),
     Precedence(["a", "b"], ["c"], "and", "loop", [2.0], 1, "d", [0, 1, 5]),
     Entry([1.0, Activity(2.0)], None, {"f": 0.5}, 0.1, 2, "wait"),

@@ -15,7 +15,7 @@ def tiers(web=0.3, pool=None, name="web"):
 
 
 def first_words(text):
-    return [line.split()[0] for line in text.splitlines() if line and line[0] != "-"]
+    return [line.split()[0] for line in text.splitlines() if line.strip("- ")]
 
 
 def test_each_part_has_one_row():

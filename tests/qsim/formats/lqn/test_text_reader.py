@@ -57,8 +57,8 @@ def test_text_gives_the_model_that_it_describes(tmp_path):
         ("done[buy]", "done[buy] -> pay", "on the right of two precedences"),
         ("-> done;", "-> don;", 'no activity named "don"'),
         ("cpu m 4", "cpu m 4 r 2", "must equal"),
-        ("t db n", "t db W", "read-write locks (rwlock) are not supported"),
-        ("s 0.01 m", "c 0.01 m", "(cfs)"),
+        ("t db n", "t db W", "a read-write lock needs exactly four entries"),
+        ("s 0.01 m", "c 0.01 m", "put it in a group"),
         ("t db n", "t db S", "exactly one wait entry"),
         (
             'G "shop"',

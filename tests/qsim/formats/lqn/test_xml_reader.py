@@ -5,6 +5,7 @@ import pytest
 import analytic
 import qsim
 from qsim import Activity
+from tests.support import samples
 from tests.support.paths import DATA
 from tests.support.samples import write
 
@@ -76,7 +77,13 @@ def test_a_fault_in_xml(cli, tmp_path, old, new, message):
     assert message in cli("check", write(tmp_path, XML.replace(old, new), "m.lqnx"), "--set=n=1", status=2).stderr
 
 
-def test_an_lqx_program_is_refused_with_a_way_to_run_its_model(cli, tmp_path):
+def test_the_variables_of_an_lqx_program_must_be_given_to_use_its_model_alone(cli, tmp_path):
     path = write(tmp_path, XML.replace("</lqn-model>", "<lqx>$n = 3; solve();</lqx></lqn-model>"), "m.lqnx")
-    assert "give --set n=VALUE" in cli("check", path, status=2).stderr
+    assert "give --set n=VALUE" in cli("draw", path, "-o", tmp_path / "m.dot", status=2).stderr
     assert qsim.load(path, {"n": 3}).tasks["users"].threads == 3
+
+
+def test_a_processor_with_the_scheduling_of_a_task_is_fcfs_with_a_warning(tmp_path):
+    path = write(tmp_path, samples.XML.replace('"fcfs"', '"burst"'), "m.lqnx")
+    with pytest.warns(qsim.errors.QsimWarning, match="m.lqnx:3: a processor cannot be burst"):
+        assert qsim.load(path).processors["café"].scheduling == "fcfs"
