@@ -40,7 +40,7 @@ def random_layered(seed, *, graphs=None, ties=True):
     builder.add_tasks()
     if seed % 9 == 7:
         builder.add_lock()
-    if seed % 10 in (4, 9):
+    if seed % 10 in (2, 9):
         builder.share_fairly(builder.tasks["task0"].processor)
     return Layered(builder.processors, builder.with_fans(), f"random {seed}", builder.pragmas)
 

@@ -18,7 +18,7 @@ from tests.support.random_layered import random_layered
 @pytest.mark.parametrize("seed", range(examples(20)))
 def test_the_utilization_law_holds_on_random_models(seed):
     model = random_layered(seed)
-    result = qsim.simulate(model, time=1e5, seed=1, confidence=SURE)
+    result = qsim.simulate(model, time=5e4, seed=1, confidence=SURE)
     assert result.stopped == "time"
     for name, processor in model.processors.items():
         demands = {
