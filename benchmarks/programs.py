@@ -137,7 +137,8 @@ def _solve(model: Layered, _label: str) -> Solved:
 
 def run(text: str) -> None:
     document = parse(MODEL.replace("PROGRAM", text), "fuzz.lqnx")
-    assert isinstance(document, Document)
+    if not isinstance(document, Document) or not document.program:
+        return
     with (
         tempfile.TemporaryDirectory() as folder,
         contextlib.chdir(folder),

@@ -149,7 +149,9 @@ class _Model:
         """
         brought = self.hold * (self.residual + wait)
         caught = _mean(load, self.hold) * (_mean(load, self.residual) + wait)
-        own = presence * (brought + caught)
+        # One who would come many times during another's long service is caught only once.
+        longer = np.maximum(_mean(load, self.residual) - self.residual, 0) / self.servers[:, None]
+        own = presence * (brought + caught / (1 + presence * longer))
         return own / np.maximum(_mean(load, own), TINY)
 
     def _returning(self, wait: Floats, residual: Floats) -> Floats:

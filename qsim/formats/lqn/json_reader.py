@@ -52,7 +52,7 @@ def _word(value: Any, key: str) -> str:
 
 def _number(value: Any, key: str) -> str:
     """As an attribute. Text may be a number, a $variable or an expression."""
-    if isinstance(value, bool) or not isinstance(value, int | float | str):
+    if isinstance(value, bool) or not isinstance(value, int | float | str) or value != value:
         raise InputError(f"must be a number, or an expression in quotes, not {quote(value)}", key)
     if not isinstance(value, str) or re.fullmatch(r"\s*(\$\w+|@?inf(inity)?|[-+]?[0-9.]+([eE][-+]?[0-9]+)?)\s*", value):
         return str(value)
