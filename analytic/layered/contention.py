@@ -7,6 +7,7 @@ that is queued ahead of it, and for any that passes it (de Souza e Silva and Mun
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ import numpy as np
 from analytic.amva import queues
 from analytic.amva.iteration import SCALE, TINY_TIME, Estimate
 from analytic.amva.rules import MultiserverRule
-from analytic.layered.arrays import ratio, sums
+from analytic.layered.arrays import floats, ratio, sums
 from analytic.layered.arrival import Arrival, Found
+from analytic.layered.batches import Batches
 from analytic.layered.crowding import Crowding, crowded_all_busy
 from analytic.layered.flows import Flows
 from analytic.layered.forks import Forks, Joined, Overlap
@@ -28,7 +30,7 @@ from analytic.layered.senders import RuledStations
 from analytic.layered.streams import Load, Streams
 from analytic.layered.times import Times, Timing
 from analytic.layered.traffic import Traffic
-from qsim.numerics import Floats
+from qsim.numerics import TINY, Floats
 
 SHORTEST_SCALE = (
     0.1  # of the longest turn at a station; it keeps the waits for very short work from holding up convergence
@@ -60,6 +62,7 @@ class State(NamedTuple):
     arrival: Arrival | None
     joined: Joined | None
     gain: Floats  # by stream: how many times a delay is multiplied by the work that passes meanwhile
+    in_batch: Floats  # by stream: the wait behind asynchronous calls of the same batch
 
 
 class Contention:
@@ -76,6 +79,8 @@ class Contention:
         self.starved = STARVED * self.unqueued.whole.max()
         self._always_binds = holding.is_client | (holding.size == 1)
         self.crowding = Crowding(self.pairs)
+        self.batches = batches if (batches := Batches(flows, streams)).ahead.any() else None
+        self._most_queued = _most_queued(flows, self.pairs)
         sizes = [*[streams.count] * 2, *[len(holding.pools)] * 2, *[len(flows.forks)] * 2]
         self._places = [slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(sizes)])]  # of a `Guess`
         self.latest: State | None = None  # of the last update
@@ -107,19 +112,20 @@ class Contention:
         hidden = self.returns.hidden(by_flow, waits)
         load = streams.bundled(by_flow._replace(second_phase=by_flow.second_phase - hidden))
         better, arrival, joined = guess._replace(binds=np.zeros(len(guess.binds))), None, None
-        gain = np.ones(streams.count)
+        gain, in_batch = np.ones(streams.count), np.zeros(streams.count)
         if streams.count:
             own = self.pairs.own(np.where(self._always_binds, 1, guess.binds))
             lanes = self.forks.lanes(overlap) if self.forks else np.ones(streams.count)
             gaps = self.returns.gaps(times, by_flow.rate, hidden, guess.all_busy)
             arrival = Arrival(self.pairs, load, guess.wait, guess.all_busy, own, lanes, gaps)
-            better, gain = self._better(arrival, guess, by_flow)
+            in_batch = self.batches.waits(times, by_flow, guess.all_busy) if self.batches else in_batch
+            better, gain = self._better(arrival, guess, by_flow, in_batch)
         if self.forks:
             joined = self.forks.joined(times, overlap, load, guess.wait, guess.all_busy)
             better = better._replace(**joined.overlap._asdict())
-        return State(guess, better, waits, times, load, arrival, joined, gain)
+        return State(guess, better, waits, times, load, arrival, joined, gain, in_batch)
 
-    def _better(self, arrival: Arrival, guess: Guess, by_flow: Load) -> tuple[Guess, Floats]:
+    def _better(self, arrival: Arrival, guess: Guess, by_flow: Load, in_batch: Floats) -> tuple[Guess, Floats]:
         streams, servers = self.streams, self.streams.servers
         (found, present, last_visit), passing = arrival.found(self.relief), np.zeros(streams.count)
         gain = np.ones(streams.count)
@@ -132,8 +138,13 @@ class Contention:
                 arrival, found, present, last_visit, np.ones(streams.count) if slowdown is None else slowdown
             )
         wait, all_busy, busy = _wait(arrival, found, passing, slowdown)
+        wait += in_batch
         if self.relief:
             wait *= 1 - self.relief.of_holding(arrival.queued_behind, arrival.station_busy)
+        # There is a queue only while all the servers are busy, and it has room for no more than the other threads.
+        queued = streams.at_station(arrival.load.rate * wait)
+        room = self._most_queued * (arrival.station_busy / servers + TINY)
+        wait *= np.minimum(room, queued + TINY) / (queued + TINY)
         # The estimates of what is found can fall short enough to overload a station. This takes up most of that.
         wait += (wait + arrival.load.hold) * PUSH * np.clip(arrival.station_busy / servers - 1, 0, MOST_OVERLOAD)
         if has_priorities:
@@ -148,6 +159,16 @@ class Contention:
         )
         binds = ratio(full, any_busy) * ~self._always_binds
         return guess._replace(wait=wait, all_busy=all_busy, binds=binds, crowding=crowding), gain
+
+
+def _most_queued(flows: Flows, pairs: Pairs) -> Floats:
+    """By stream: the threads that can wait for its processor. Under priorities, that bounds no single wait."""
+    streams = pairs.streams
+    most = floats(
+        math.inf if each.is_task else flows.most_present(each) - flows.servers(each) if flows.can_wait(each) else 0
+        for each in streams.traffic.stations
+    )
+    return np.where(streams.at_station(pairs.total(1.0 * pairs.is_higher)) > 0, math.inf, most[streams.station])
 
 
 def _wait(arrival: Arrival, found: Found, passing: Floats, slowdown: Floats | None) -> tuple[Floats, Floats, Floats]:

@@ -51,6 +51,7 @@ class Forks:
         self.width = floats(len(fork.branches) for _, fork in flows.forks)
         self.fork = np.repeat(np.arange(self.count), self.width.astype(int))  # by branch
         self._delays_answer = np.array([fork.replying is None for _, fork in flows.forks], bool)[self.fork]
+        self.replies_inside = ~self._delays_answer  # by branch
         # Each part with each branch that it is in; and each branch with those around it, itself included.
         members = [(at, part.first_branch + each) for at, part in enumerate(flows.parts) for each in part.step.branches]
         self._part, self._branch = np.array(members, np.int64).reshape(-1, 2).T
@@ -139,7 +140,10 @@ class Forks:
         longest, square = (unit * running) @ STEPS, (2 * unit**2 * POINTS * running) @ STEPS
         slowest = np.zeros(self.count)
         np.maximum.at(slowest, self.fork, mean)
-        return np.clip(longest, slowest, total), np.maximum(square - longest**2, 0)
+        # Steadier branches than the rule can take spread less, in proportion to their deviations.
+        spread = np.minimum(ratio(*(sums(self.fork, each, self.count) for each in (variance, SCVS[0] * mean**2))), 1)
+        steady = slowest + np.sqrt(spread) * (np.clip(longest, slowest, total) - slowest)
+        return steady, spread * np.maximum(square - longest**2, 0)
 
     def _collisions(
         self, times: Times, mean: Floats, load: Load, wait: Floats, all_busy: Floats

@@ -28,6 +28,18 @@ def by_open_arrivals(contention: Contention) -> Failure | None:
     return Failure(Stopped.UNSTABLE, f"{what}: open arrivals need {saturation.max():.0%} of it or more; {mend}")
 
 
+def by_starving(contention: Contention, state: State) -> Failure | None:
+    """Open arrivals go on coming, even if work of a higher priority leaves them too little."""
+    streams, pairs = contention.streams, contention.pairs
+    is_open = contention.flows.population[pairs.chain] == 0
+    starved = is_open & (pairs.total(1.0 * pairs.is_higher) > 0) & (state.guess.wait > contention.starved / 2)
+    if not starved.any():
+        return None
+    name = quote(contention.traffic.stations[streams.station[starved.argmax()]].name)
+    what = f"the queue at {name} grows without bound: higher priorities leave too little for its open arrivals"
+    return Failure(Stopped.UNSTABLE, f"{what}; lower their load, or simulate the model to be sure")
+
+
 def has_run_away(contention: Contention, state: State) -> bool:
     return bool(state.waits.max() > UNBOUNDED * contention.unqueued.whole.max())
 

@@ -91,6 +91,8 @@ def _solve(contention: Contention, how: SolverOptions, series: Series | None) ->
         state = contention.latest if series and converged and contention.latest else contention.at(found)
         iterations += count
         has_run_away = overload.has_run_away(contention, state)
+        if converged and (failure := overload.by_starving(contention, state)):
+            return Solution(rows(state), iterations, failure)
         if converged and not has_run_away:
             if series:
                 series.add(contention, np.concatenate(state.guess)[None])

@@ -19,6 +19,7 @@ from qsim.numerics import TINY, Floats, Ints
 WIDTHS = (128, 64, 32, 16, 8)  # streams at a station, at most: the greatest that keeps within the next limit
 MOST_PAIRS = 100_000
 IDEAL_QUANTUM = 1e-3  # of the shortest slice: it stands for ideal sharing
+EMPTY_TURN = 1e-6  # of the longest at its processor: a turn with no work, whose length is a divisor
 LEAST_SCV = 0.05  # for cutting slices into quanta; a constant slice would leave a remainder that jumps
 
 
@@ -65,6 +66,9 @@ class Streams:
             np.minimum.at(shortest, station, self._slice[shared])
             given = floats(getattr(spec, "quantum", None) or 0 for spec in specs)[station]
             self._cut(shared, np.where(given > 0, given, IDEAL_QUANTUM * shortest[station]), parts.scv[part[shared]])
+        longest = np.zeros(len(specs))
+        np.maximum.at(longest, traffic.station[own], self._slice)
+        self._slice = np.maximum(self._slice, EMPTY_TURN * longest[traffic.station[own]])
         self.weights = self.shares(self.load(unqueued).rate)  # of each flow in its stream, for what is worked out once
 
     def _cut(self, shared: Ints, quantum: Floats, scv: Floats) -> None:

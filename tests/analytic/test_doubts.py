@@ -68,3 +68,25 @@ def test_a_short_study_meets_the_targets(name, design, mean, worst, monkeypatch,
     everything, warned, others = (int(line.split(",")[2]) for line in table[1:])
     assert everything == 10 == warned + others
     assert qsim.load(next((tmp_path / "worst").iterdir()))
+
+
+def test_short_jobs_wait_for_the_few_long_ones_that_fill_a_multiserver():
+    classes = {
+        "reports": JobClass(population=6, think=1, service={"pool": 50}, route=["pool"]),
+        "lookups": JobClass(population=20, think=1, service={"pool": 0.05, "cpu": 0.02}, route=["pool", "cpu"]),
+    }
+    model = Network({"pool": Station(4), "cpu": Station()}, classes)
+    truth = qsim.simulate(model, precision=0.05, seed=1).get("lookups", "response").mean
+    assert analytic.solve(model, "finite-source").get("lookups", "response").mean == pytest.approx(truth, rel=0.3)
+    assert "longer jobs" in doubts(model, "finite-source")[0]
+
+
+def test_a_few_customers_with_constant_times_are_named():
+    users = JobClass(population=2, service={"a": Time(1, 0), "b": Time(0.9, 0)}, route=["a", "b"])
+    assert "nearly constant" in doubts(Network({"a": Station(), "b": Station()}, {"users": users}))[0]
+
+
+def test_a_task_that_asynchronous_calls_nearly_fill_is_named():
+    send = qsim.Activity(2, [qsim.Call("app", asynchronous=True)], deterministic=True)
+    tasks = {"users": qsim.Task("cpu", {"send": qsim.Entry([send])}, "ref")} | server("app", 1, host="cpu")
+    assert 'keep the task "app" nearly full' in doubts(layered(tasks, cpu=Processor()))[0]

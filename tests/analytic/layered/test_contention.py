@@ -56,3 +56,23 @@ def test_a_load_just_over_what_is_estimated_to_be_possible_is_not_called_sure():
     assert "a simulation can tell" in verdict(1.03)
     assert "a simulation can tell" not in verdict(1.6)
     assert "open arrivals need 150%" in verdict(3)
+
+
+@pytest.mark.parametrize("first", [0, 0.01])
+def test_threads_that_never_leave_their_core_keep_it_busy(first):
+    tasks = client("users", {"app": 1}, 5, 0) | server("app", first, 1, host="cpu", threads=3)
+    assert solved(layered(tasks, cpu=Processor()), "users", "throughput") == pytest.approx(1 / (1 + first), rel=0.005)
+
+
+@pytest.mark.parametrize(("fixed", "ahead"), [(True, 4.5), (False, 10)])
+def test_asynchronous_calls_that_come_together_are_a_queue_with_batch_arrivals(fixed, ahead):
+    """M^X/M/1 at half load. The wait of such a call includes its service."""
+    send = Activity(0, [qsim.Call("app", 10, asynchronous=True)], deterministic=fixed)
+    tasks = server("source", send, threads="inf", arrival_rate=0.05) | server("app", 1)
+    assert solved(layered(tasks), "source:1->app", "wait", "call") == pytest.approx((0.5 + ahead) / 0.5 + 1, rel=0.01)
+
+
+def test_open_arrivals_that_a_higher_priority_starves_are_unstable():
+    users = qsim.Task("cpu", {"work": qsim.Entry(1)}, "ref", 2, 1.5, priority=2)
+    tasks = {"users": users} | server("app", 1, host="cpu", threads="inf", arrival_rate=0.9)
+    assert analytic.solve(layered(tasks, cpu=Processor("pri"))).stopped == "unstable"

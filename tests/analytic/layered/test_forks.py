@@ -1,6 +1,7 @@
 import pytest
 
 import analytic
+import qsim
 from qsim import Activity, Entry, Precedence, Processor, Task
 from tests.support.small_layered import agrees, client, forking, layered, server, solved
 
@@ -37,3 +38,19 @@ def test_branches_that_share_a_server_with_other_work(threads):
     tasks = client("users", {"app": 1}, 6, 4) | client("others", {"db": 1}, 2, 3) | server("db", 0.3, threads=threads)
     tasks |= forking("app", Activity(0.2, {"db": 1.5}), Activity(0.5, {"db": 0.5}), host="cpu", threads=3)
     agrees(layered(tasks, cpu=Processor(cores=2)), 0.05)
+
+
+def wide(width, work, host):
+    names = [f"b{at}" for at in range(width)]
+    activities = {"split": Activity(0), **dict.fromkeys(names, work), "merge": Activity(0, replies=["app"])}
+    order = [qsim.Precedence("split", names, fork="and"), qsim.Precedence(names, "merge", "and")]
+    app = qsim.Task("cpu", {"app": qsim.Entry(start="split")}, activities=activities, precedences=order)
+    return layered(client("users", {"app": 1}, 1, 0) | {"app": app}, cpu=host)
+
+
+def test_constant_branches_end_together():
+    assert solved(wide(32, Activity(1, scv=0), Processor("inf")), "users", "response") == pytest.approx(1)
+
+
+def test_many_branches_on_a_few_cores_are_warned_of():
+    assert "many branches" in analytic.solve(wide(32, Activity(1), Processor(cores=8))).warnings[0]
