@@ -145,11 +145,11 @@ def run(text: str) -> None:
         mock.patch("sys.stdin", io.TextIOWrapper(io.BytesIO(b"1 true"))),
         contextlib.suppress(_TimeIsUp),
     ):
-        program = Program(document, Folders(None), lambda _: None, seed=1)
+        program = Program(document, Folders(None), seed=1)
         usual = signal.signal(signal.SIGALRM, _interrupt)
         signal.setitimer(signal.ITIMER_REAL, SECONDS, SECONDS)
         try:
-            program.run(_solve)
+            program.run(_solve, lambda _: None)
         finally:
             signal.setitimer(signal.ITIMER_REAL, 0)
             signal.signal(signal.SIGALRM, usual)

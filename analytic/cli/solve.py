@@ -50,7 +50,7 @@ def command(
     found = open_to_run(path, changes)
     if isinstance(found, Document):
         unused = {"--format": form, "--percentile": options["percentiles"], "--within": options["within"]}
-        run_program(found, solve, folders, output, unused=unused)
+        run_program(found, lambda model, _: solve(model), folders, output, unused=unused)
     elif isinstance(found, Experiment):
         from qsim.scripts.spex.experiments import run_experiment
 

@@ -40,6 +40,7 @@ class Overlap(NamedTuple):
 class Joined(NamedTuple):
     overlap: Overlap
     time: Floats  # by fork: T
+    variance: Floats  # of T
     sibling_wait: Floats  # by stream: for other branches of its own fork
 
 
@@ -128,7 +129,7 @@ class Forks:
             np.maximum(ratio(total, time) - 1, 0),
             np.maximum(ratio(MOST_VARIANCE * total_variance, variance) - 1, 0),
         )
-        return Joined(Overlap(*savings), time, sibling_wait)
+        return Joined(Overlap(*savings), time, variance, sibling_wait)
 
     def _longest(self, mean: Floats, variance: Floats, total: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of the longest of independent branches."""

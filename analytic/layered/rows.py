@@ -119,6 +119,11 @@ class _Table:
                         self.mean(
                             "phase", f"{item.entry}:{number}", rate, time=time, variance=share * times.variance[at]
                         )
+        for (at, fork), variance in zip(
+            self.flows.forks, self.state.joined.variance if self.state.joined else (), strict=True
+        ):
+            if fork.join:
+                self.mean("join", fork.join, self.rates[at] * fork.runs, variance=float(variance))
 
     def add_joins(self) -> None:
         for (item, fork), time in zip(

@@ -21,6 +21,7 @@ from analytic.layered.flows import Flows
 from analytic.layered.traffic import Traffic
 from qsim.numerics import Floats
 
+SHORTEST_CYCLE = 1e-15  # of the longest entry; before any wait is known, a cycle may seem to take no time
 ROUNDING = 1e-9  # a mean number of runs this near to 1 is no loop
 
 
@@ -107,5 +108,5 @@ class Timing:
         variance = by_item((part_variance * parts.runs + of_runs) * of_variance.whole)
         flows = self.flows
         cycle = self._think + sums(flows.chain, whole * traffic.starts, len(self._think))
-        throughput = ratio(flows.population, cycle) + flows.arrivals
+        throughput = ratio(flows.population, np.maximum(cycle, SHORTEST_CYCLE * whole.max())) + flows.arrivals
         return Times(core_wait, part, part_variance, first, whole, variance, answer, blocked, throughput)

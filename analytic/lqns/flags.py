@@ -26,7 +26,7 @@ WORDS = {
     ),
     "layering": ("batched", "batched-back", "hwsw", "mol", "mol-back", "squashed", "srvn", "processor", "share"),
     "processor-scheduling": ("default", "fcfs", "hol", "pri", "ppr", "ps", "inf", "rand", "cfs"),
-    "task-scheduling": ("default", "fcfs", "hol", "inf"),
+    "task-scheduling": ("default", "fcfs", "hol", "pri", "inf", "rand"),
     "force-infinite": ("none", "fixed-rate", "multiservers", "all"),
     "severity-level": ("all", "warning", "advisory", "run-time"),
 }
@@ -95,5 +95,5 @@ def check_pragma(pragmas: Mapping[str, str], name: str) -> None:
         raise InputError(f"must be one of {', '.join(WORDS[name])}, not {quote(pragmas[name])}", "pragmas", name)
     if name in SWITCHES:
         known.switch(pragmas, name, default=True)
-    if name in CONTROLS and not known.amount(pragmas, name):
-        raise InputError("must be above 0", "pragmas", name)
+    if name in CONTROLS:
+        known.amount(pragmas, name)

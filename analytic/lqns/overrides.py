@@ -11,13 +11,13 @@ CHANGING = ("processor-scheduling", "task-scheduling", "force-infinite")
 
 
 def overridden(model: Layered, pragmas: Mapping[str, str]) -> Layered:
-    """As in lqns, they leave alone the clients, and whatever is infinite already."""
+    """As in lqns, they leave alone the clients and whatever is infinite, and reschedule only single servers."""
     of_processors, of_tasks, infinite = (pragmas.get(name, "default").lower() for name in CHANGING)
     if {of_processors, of_tasks, infinite} <= {"default", "none"}:
         return model
     processors = dict(model.processors)
     for name, processor in processors.items():
-        if of_processors not in ("default", "cfs") and processor.cores < math.inf:
+        if of_processors not in ("default", "cfs") and processor.cores == 1:
             processors[name] = replace(processor, scheduling=of_processors.replace("ppr", "pri"))
 
     def changed(task: Task) -> Task:
@@ -25,6 +25,10 @@ def overridden(model: Layered, pragmas: Mapping[str, str]) -> Layered:
             return task
         if infinite in ("all", "fixed-rate" if task.size == 1 else "multiservers"):
             return replace(task, scheduling="inf")
-        return task if of_tasks == "default" else replace(task, scheduling=of_tasks)
+        return (
+            task
+            if of_tasks == "default" or task.size > 1
+            else replace(task, scheduling=of_tasks.replace("rand", "fcfs"))
+        )
 
     return replace(model, processors=processors, tasks={name: changed(task) for name, task in model.tasks.items()})

@@ -39,7 +39,7 @@ def run_lqns(arguments: Sequence[str]) -> int:
     except InputError as error:
         console.say(f"error: {error}")
         return BAD_USAGE
-    return run_all(flags, HELP, _Lqns, _status_of)
+    return run_all(flags, HELP, _Lqns, _status_of, is_lqns=True)
 
 
 def _status_of(error: InputError) -> int:
@@ -79,7 +79,7 @@ class _Lqns:
         steps = None if limit is None or limit > math.sqrt(MOST_STEPS) else math.ceil(limit**2)
         return SolverOptions(rule=self.rule, tolerance=min(max(tolerance or most, least), most), max_iterations=steps)
 
-    def solve(self, given: Layered, control: Control) -> Finished:
+    def solve(self, given: Layered, control: Control, repeat: int) -> Finished:
         start, how, model = time.perf_counter(), self._options(control), overridden(given, self.pragmas)
         record = RECORDS[METHOD]
         try:

@@ -18,7 +18,7 @@ def command(path: str, changes: dict[str, Any], folders: tuple[str, ...]) -> Non
         from qsim.scripts.lqx.folders import Folders
         from qsim.scripts.lqx.program import Program
 
-        Program(found, Folders(path, folders), console.show)
+        Program(found, Folders(path, folders))
         if found.variables and not changes:
             console.show(
                 f"{path}: its program's syntax is valid; to check the model too, give its variables with --set\n"

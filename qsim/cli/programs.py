@@ -24,14 +24,17 @@ folder_option = click.option(
 
 def run_program(
     document: "Document",
-    solve: Callable[[Any], "Result"],
+    solve: Callable[[Any, int], "Result"],
     folders: Sequence[str],
     output: str | None,
     *,
     seed: int | None = None,
     unused: dict[str, object],
 ) -> None:
-    """It prints what it likes, and no result files are written. `unused` has the options that would shape those."""
+    """It prints what it likes, and no result files are written. `unused` has the options that would shape those.
+
+    `solve` takes a model, and the times that the program has solved that very model before.
+    """
     from qsim.scripts.attributes import Attributes
     from qsim.scripts.lqx.folders import Folders
     from qsim.scripts.lqx.program import Program, Solved, printing_to
@@ -43,7 +46,7 @@ def run_program(
 
     def solved(model: Any, _label: str) -> Solved:
         with quietly():
-            result = solve(model)
+            result = solve(model, program.repeat)
         if result.stopped == Stopped.INTERRUPTED:
             raise KeyboardInterrupt
         for message in result.warnings:
@@ -53,9 +56,9 @@ def run_program(
         attributes = None if has_failed else Attributes(result, model)
         return Solved(attributes, not has_failed, result.trusted, result.batches or result.iterations or 0)
 
+    program = Program(document, Folders(document.file, folders), seed)
     with printing_to(output, document.file) as write:
-        program = Program(document, Folders(document.file, folders), write, seed)
-        program.run(solved)
+        program.run(solved, write)
     if not program.solves:
         warn(f"{document.file}: its program does not call solve(); to solve the model, give its variables with --set")
     if any(doubtful):

@@ -46,9 +46,11 @@ def command(
             "--within": options["within"],
         }
         console.say(f"seed {options['seed']}")
-        run_program(
-            found, lambda model: qsim.simulate(model, **options), folders, output, seed=options["seed"], unused=unused
-        )
+
+        def solve(model: Any, repeat: int) -> qsim.Result:
+            return qsim.simulate(model, **options | {"seed": options["seed"] + repeat})
+
+        run_program(found, solve, folders, output, seed=options["seed"], unused=unused)
         return
     if isinstance(found, Experiment):
         from qsim.scripts.spex.experiments import run_experiment

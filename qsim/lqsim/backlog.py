@@ -1,10 +1,14 @@
 """Result files that are written on another core. In a loop of quick solves, they take a third of the time."""
 
+import contextlib
 import os
 import signal
+import threading
 import time
 import warnings
 from collections.abc import Callable
+
+from qsim.errors import InputError
 
 AT_ONCE = 50  # the first solves; their files never wait
 BATCH = 40
@@ -15,9 +19,22 @@ class Backlog:
     """Each batch goes to a forked copy of this process, which needs nothing sent to it. The order of writes is kept."""
 
     def __init__(self) -> None:
-        self._count, self._last = 0, 0.0
+        self._count, self._last, self._catches = 0, 0.0, False
         self._waiting: list[Callable[[], None]] = []
         self._running: tuple[int, list[Callable[[], None]]] | None = None  # a process, and its batch
+
+    def __enter__(self) -> None:
+        self._catches = threading.current_thread() is threading.main_thread()
+        self._catches &= signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+
+    def __exit__(self, *_: object) -> None:
+        self.finish()
+
+    def _terminate(self, number: int, _frame: object) -> None:
+        """A time limit that ends the run must not lose the solves that are done."""
+        with contextlib.suppress(InputError):
+            self.finish()
+        signal.raise_signal(number)
 
     def add(self, write: Callable[[], None]) -> None:
         self._count += 1
@@ -26,10 +43,14 @@ class Backlog:
             self.finish()
         elif len(self._waiting) == BATCH:
             self._hand_over()
+        elif self._catches:
+            signal.signal(signal.SIGTERM, self._terminate)
         self._last = time.monotonic()
 
     def finish(self) -> None:
         """Return when all is written."""
+        if self._catches:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
         self._join()
         batch, self._waiting = self._waiting, []
         for write in batch:

@@ -45,11 +45,17 @@ class Tool(Protocol):
     @property
     def seed(self) -> int | None: ...
 
-    def solve(self, model: Layered, control: Control) -> Finished: ...
+    def solve(self, model: Layered, control: Control, repeat: int) -> Finished:
+        """`repeat` counts the times that a program has solved this very model before."""
 
 
 def run_all(
-    flags: Flags, usage: str, make: Callable[[Document, Flags], Tool], status_of: Callable[[InputError], int]
+    flags: Flags,
+    usage: str,
+    make: Callable[[Document, Flags], Tool],
+    status_of: Callable[[InputError], int],
+    *,
+    is_lqns: bool = False,
 ) -> int:
     """Print errors instead of raising them, and return the exit status."""
 
@@ -62,7 +68,8 @@ def run_all(
             console.show(f"{usage}\n" if "help" in flags.given else f"qsim {__version__}\n")
         except InputError as error:
             return reported(error)
-        return 0
+        if "help" in flags.given or not is_lqns or flags.files == ["-"]:
+            return 0
     if len(flags.files) > 1 and "output" in flags.given and not os.path.isdir(flags.given["output"]):
         console.say("error: -o names one file, but there are several inputs; name a folder")
         return BAD_USAGE
@@ -97,6 +104,7 @@ class Job:
             self.tool = make(document, flags)
             self.header = known.switch(self.tool.pragmas, "spex-header", True)
             self.has_report = known.switch(self.tool.pragmas, "default-output", True)
+        self.severity = self.tool.pragmas.get("severity-level", "").lower()
         self.kind = flags.kind or KINDS.get(document.form)
         self.nameless = file == "-" or bool(descriptors.listed_at(file))  # no result can be put beside it
         self.name = Path("stdin" if self.nameless else file)
@@ -104,7 +112,13 @@ class Job:
         self.to_folder = self.output != "-" and os.path.isdir(self.output)
         self.to_stream = self.output == "-" or disk.is_stream(self.output)
         # A program's printing or a sweep's table takes the place of the results in the file that -o names.
-        self.prints = bool(document.program or document.parameters or document.observations or document.report)
+        self.experiment = None if document.program else Experiment(document)
+        is_single = self.experiment is not None and not self.experiment.is_sweep
+        names_result = is_single and self.output and not self.to_folder
+        has_table = bool(document.observations or document.report)
+        self.prints = bool(document.program or document.has_spex) and not (
+            names_result and (self.tool.is_lqns or not has_table)
+        )
         self.printed_to = self.output if self.prints and self.output not in ("", "-") and not self.to_folder else None
         self.backlog = Backlog()
         self.control: Control = self.document.controls.get
@@ -112,17 +126,16 @@ class Job:
     def run(self) -> int:
         if self.tool.is_lqns and len(self.flags.files) > 1:
             console.show(f"{self.file}:\n")
-        try:
-            if self.document.program:
-                self._run_program()
+        with self.backlog, quietly() if self.severity in ("advisory", "run-time") else contextlib.nullcontext():
+            if self.experiment:
+                self._run_experiment(self.experiment)
             else:
-                self._run_experiment(Experiment(self.document))
-        finally:
-            self.backlog.finish()
+                self._run_program()
         return self.status
 
     def advise(self, message: str) -> None:
-        if not {"no-advisories", *(["no-warnings"] if self.tool.is_lqns else [])} & set(self.flags.given):
+        hiding = {"no-advisories", *(["no-warnings"] if self.tool.is_lqns else [])}
+        if not hiding & set(self.flags.given) and self.severity != "run-time":
             console.say(f"advisory: {self.document.file}: {message}")
 
     def _run_experiment(self, experiment: Experiment) -> None:
@@ -164,13 +177,13 @@ class Job:
             if not self.output:  # the folder for results may be a link that came with the model
                 for path in filter(None, paths.values()):
                     folders.resolved(path)
-            run = self._solve(model, paths)
+            run = self._solve(model, paths, program.repeat)
             return Solved(run.attributes if run.has_results else None, not run.status, run.valid, run.iterations)
 
+        program = Program(self.document, folders, self.tool.seed, self.tool.pragmas)
+        self.control = program.control
         with printing_to(self.printed_to, *self.flags.files) as write:
-            program = Program(self.document, folders, write, self.tool.seed, self.tool.pragmas)
-            self.control = program.control
-            program.run(solve)
+            program.run(solve, write)
         if self.tool.is_lqns:
             self.status = 0  # the program has been told of any solve that failed
         if not program.solves:
@@ -198,10 +211,10 @@ class Job:
         disk.make_folder(folder := beside.with_suffix(".d"))
         return {kind: folder / f"{self.name.stem}-{label}{kind}" for kind in kinds}
 
-    def _solve(self, model: Layered, paths: dict[str, Path | None]) -> Finished:
+    def _solve(self, model: Layered, paths: dict[str, Path | None], repeat: int = 0) -> Finished:
         self.solves += 1
         with within(file=self.document.file):
-            run = self.tool.solve(model, self.control)
+            run = self.tool.solve(model, self.control, repeat)
         if run.attributes.result.stopped == Stopped.INTERRUPTED:
             raise KeyboardInterrupt
         self.status |= run.status

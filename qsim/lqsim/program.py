@@ -19,7 +19,7 @@ from qsim.runs.options import LARGEST_FLOAT_SEED, fresh_seed
 from qsim.stopped import Stopped
 
 STATUS = {Stopped.DEADLOCK: FAILED, Stopped.FAILED: FAILED, Stopped.UNSTABLE: BAD_INPUT}
-FOLLOWED = (*known.RUN_LENGTH, *known.SPEX, *known.BEHAVIOUR, "default-output")  # pragmas
+FOLLOWED = (*known.RUN_LENGTH, *known.SPEX, *known.BEHAVIOUR, "default-output", "severity-level")  # pragmas
 
 
 def run_lqsim(arguments: Sequence[str]) -> int:
@@ -77,9 +77,14 @@ class _Lqsim:
         self.seed = fresh_seed() if seed is None else checks.whole(seed, "seed-value", least=0, most=LARGEST_FLOAT_SEED)
         self.is_verbose = "verbose" in flags.given
 
-    def solve(self, model: Layered, control: Control) -> Finished:
-        run = run_blocks(model, self.pragmas, self.seed, console.say if self.is_verbose else lambda _: None)
+    def solve(self, model: Layered, control: Control, repeat: int) -> Finished:
+        run = run_blocks(model, self.pragmas, self.seed + repeat, console.say if self.is_verbose else lambda _: None)
         status = STATUS.get(run.attributes.result.stopped, 0)
         advisories = [] if status or run.valid else [f"the precision was not reached in {run.iterations} blocks"]
+        advisories += [
+            f"lqsim lets a group of {quote(name)} make up for its idle time, and qsim does not, so results may differ"
+            for name, processor in model.processors.items()
+            if processor.scheduling == "cfs" and len(processor.groups) > 1
+        ]
         warnings = run.attributes.result.warnings
         return replace(run, status=status, advisories=advisories, warnings=warnings, of_the_model=model.warnings())

@@ -57,9 +57,9 @@ class Finished:
         return LEVELS if self.attributes.result.confidence and self.iterations > 1 else ()
 
 
-def _text(number: float) -> str:
-    """As XML Schema spells a double."""
-    return "0" if math.isnan(number) else f"{number:.6g}".replace("inf", "INF")
+def _text(number: float, infinity: str = "INF") -> str:
+    """By default, as XML Schema spells a double."""
+    return "0" if math.isnan(number) else f"{number:.6g}".replace("inf", infinity)
 
 
 def lqxo(run: Finished, source: Document) -> str:
@@ -74,7 +74,7 @@ def lqjo(run: Finished, source: Document) -> str:
 
 def _annotated(run: Finished, source: Document) -> tuple[Document, Annotate]:
     attributes, model, levels = run.attributes, run.attributes.model, run.levels
-    data = model_data(model)
+    data, infinity = model_data(model), "INF" if attributes.result.confidence else "inf"  # as lqns spells it
     data["pragmas"] = dict(model.pragmas) | run.pragmas
 
     def annotate(element: Element, place: Place) -> None:
@@ -84,9 +84,8 @@ def _annotated(run: Finished, source: Document) -> tuple[Document, Annotate]:
             *owner, _, _ = place
             _bins(element, attributes, tuple(owner), levels)
         elif values := _written(attributes, place):
-            holder = SubElement(
-                element, f"result-{ELEMENTS[kind_of(place)]}", {key: _text(each.mean) for key, each in values.items()}
-            )
+            means = {key: _text(each.mean, infinity) for key, each in values.items()}
+            holder = SubElement(element, f"result-{ELEMENTS[kind_of(place)]}", means)
             for level in levels:
                 widths = {
                     key: _text(attributes.half_width(each, level))

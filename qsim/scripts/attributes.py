@@ -135,13 +135,19 @@ class Attributes:
             "proc-utilization": self._processor_use(name, phases),
         }
         found |= _variation(time, variance if self.has_variances else None)
-        _, least = self.model.least_times[name]
-        found["throughput-bound"] = Value(1 / least if least else math.inf)
+        found["throughput-bound"] = Value(self._throughput_bound(name))
         if waited := self.row("call", f"open->{name}", "wait"):
             found["open-wait-time"] = waited
         if lost := self.row("call", f"open->{name}", "loss_chance"):
             found["loss-probability"] = lost
         return found
+
+    def _throughput_bound(self, name: str) -> float:
+        """lqsim's is for one thread that never thinks. lqns's is for the whole task, unless that is infinite."""
+        task, (_, least) = self.model.task_of(name), self.model.least_times[name]
+        if self.result.confidence is not None:
+            return 1 / least if least else math.inf
+        return (task.size if task.size < math.inf else 1) / (least + task.think) if least + task.think else 0.0
 
     def _of_a_graph(self, name: str, number: str, found: dict[str, Value]) -> dict[str, Value]:
         """The phases of an entry with activities are its times before and after the reply."""

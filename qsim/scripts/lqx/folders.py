@@ -19,12 +19,15 @@ MODES = {
 
 
 class Folders:
-    """The current folder, the model's, and any that the user allows; with all below them."""
+    """The current folder, the model's, and any that the user allows; with all below them.
+
+    `before_use` is called before the program opens a file or waits for input.
+    """
 
     def __init__(
-        self, model: str | None, allowed: Iterable[str] = (), before_opening: Callable[[], None] = lambda: None
+        self, model: str | None, allowed: Iterable[str] = (), before_use: Callable[[], None] = lambda: None
     ) -> None:
-        self._model, self._before_opening = model, before_opening
+        self._model, self.before_use = model, before_use
         for folder in (allowed := list(allowed)):
             if not os.path.isdir(folder):
                 raise InputError(f"{quote(folder)} is not a folder; name one that exists", FLAG)
@@ -45,7 +48,7 @@ class Folders:
         return path
 
     def open(self, name: str, mode: str) -> BinaryIO:
-        self._before_opening()
+        self.before_use()
         path, (flags, word) = self.resolved(name), MODES[mode]
         try:
             if path.exists() and not stat.S_ISREG(path.stat().st_mode):

@@ -36,7 +36,7 @@ class Machine:
             "endl": ENDL,
             "stdout": self.output,
             "stderr": File("standard error", lambda raw: console.say(raw.decode(errors="replace"), end="")),
-            "stdin": File(console.INPUT, source=getattr(sys.stdin, "buffer", None)),
+            "stdin": File(console.INPUT, source=getattr(sys.stdin, "buffer", None), before_reading=folders.before_use),
         }
         self._files: list[File] = []
         self.builtins = library(self.memory, random.Random(seed), self.output) | {

@@ -4,6 +4,7 @@ import gc
 import random
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -44,7 +45,6 @@ class Program:
         self,
         document: Document,
         folders: Folders,
-        write: Callable[[bytes], None],
         seed: int | None = None,
         pragmas: Mapping[str, str] | None = None,
     ) -> None:
@@ -54,15 +54,17 @@ class Program:
                 "has both an LQX program and SPEX; keep one", file=document.file, line=document.program.line
             )
         self.document, self.solves, self._latest = document, 0, Latest(document)
+        # The times that the present model has been solved before. A simulation of it then takes another seed.
+        self.repeat, self._solved = 0, Counter[tuple[Value, ...]]()
         self._rebuilder = Rebuilder(document)
-        self._machine = machine = Machine(sorted(document.variables), folders, write, seed)
+        self._machine = machine = Machine(sorted(document.variables), folders, lambda raw: self._write(raw), seed)
         machine.builtins |= Bindings(self._latest, dict(pragmas or document.data["pragmas"])).builtins()
         machine.builtins["solve"] = Builtin(self._solve, takes_more=True)
         with _room_to_recurse():
             self._run = Statements(machine).of(parse(document.program, document.file, folders))
 
-    def run(self, solve: Solve) -> None:
-        self._solver = solve
+    def run(self, solve: Solve, write: Callable[[bytes], None]) -> None:
+        self._solver, self._write = solve, write
         try:
             with _room_to_recurse(), _with_less_collecting():
                 self._run(self._machine.scopes[0])
@@ -93,7 +95,10 @@ class Program:
             )
         self.solves += 1
         clock, cpu = time.perf_counter(), time.process_time()
-        found = self._solver(self.model(), label)
+        model, values = self.model(), tuple(self._machine.model_variables.values())
+        self.repeat = self._solved[values]
+        self._solved[values] += 1
+        found = self._solver(model, label)
         self._latest.attributes = found.attributes or self._latest.attributes
         self._latest.general |= {
             "valid": found.valid,

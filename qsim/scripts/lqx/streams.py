@@ -23,7 +23,9 @@ class File(Opaque):
         write: Callable[[bytes], object] | None = None,
         source: BinaryIO | None = None,
         close: Callable[[], None] = lambda: None,
+        before_reading: Callable[[], None] = lambda: None,
     ) -> None:
+        self._before_reading = before_reading
         self.name, self._write, self._source, self._close, self.is_open = name, write, source, close, True
         self._words: list[str] = []  # of the line in hand, last first
 
@@ -60,6 +62,7 @@ class File(Opaque):
         if not self.is_open or self._source is None:
             raise InputError(f"the file {quote(self.name)} is not open for reading; open it with read")
         while not self._words:
+            self._before_reading()
             try:
                 line = self._source.readline(limits.PROGRAM_TEXT + 1)
             except OSError as error:

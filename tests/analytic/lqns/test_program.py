@@ -177,3 +177,27 @@ def test_starting_from_the_solves_before_changes_no_result(cli):
 def test_the_help_is_what_line_looks_for(cli):
     assert "Usage: qsim lqns" in cli("lqns", "--help").stdout
     assert "Usage" in cli("lqns", "-V", "-H").stdout
+
+
+@pytest.mark.parametrize(("program", "observed"), [("lqns", ""), ("lqns", "%u $U"), ("lqsim", "")])
+def test_one_model_with_parameters_has_its_results_in_the_file_that_is_named(cli, program, observed):
+    Path("p.lqn").write_text("$a = 0.5\n" + OPEN.format("$a").replace("cpu f", f"cpu f {observed}"))
+    assert not cli(program, "-x", "-o", "result.lqxo", "p.lqn").stdout
+    assert written() == {"p.lqn", "result.lqxo"}
+    assert float(result("result.lqxo", "result-processor", "utilization")) == pytest.approx(0.5, abs=0.03)
+
+
+def test_the_bound_allows_for_threads_and_think_times_and_a_join_has_a_variance(cli):
+    cli("lqns", "-V", "x.lqnx")
+    bound = float(result("x.lqxo", "entry[@name='click']/result-entry", "throughput-bound"))
+    assert bound == pytest.approx(10 / (5 + 0.1 + 0.6 + 2 * 0.2), rel=0.05)
+    assert float(result("x.lqxo", "result-join-delay", "join-variance")) > 0
+
+
+def test_rescheduling_leaves_multiservers_alone(cli):
+    plain, changed = (cli("lqns", "-o-", *flags, "m.lqn").stdout for flags in ([], ["-Pprocessor-scheduling=inf"]))
+    assert plain == changed
+
+
+def test_the_severity_level_hides_advisories(cli):
+    assert not cli("lqns", "-Pseverity-level=run-time", "-i1", "x.lqnx").stderr

@@ -98,14 +98,30 @@ def test_a_file_that_cannot_be_written_in_a_long_loop_is_an_error(cli):
     assert f"m-{AT_ONCE + 5:03}.out: is a folder" in cli("lqns", file, status=8).stderr
 
 
-def test_ctrl_c_stops_an_endless_loop():
-    command = [Path(sys.executable).with_name("qsim"), "lqns", with_program('println("going"); while (true) ;')]
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, -signal.SIGTERM)])
+def test_a_signal_stops_an_endless_loop_and_loses_no_solve(stop, status):
+    solves = AT_ONCE + 9
+    file = with_program(f"$demand = 1; for ($n = 1; $n <= {solves}; $n += 1) solve(); println(0); while (true) a = [];")
+    command = [Path(sys.executable).with_name("qsim"), "lqns", file]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     ) as process:
-        assert process.stdout.readline() == "going\n"
-        process.send_signal(signal.SIGINT)
-        assert process.wait(timeout=60) == 130
+        assert process.stdout.readline() == "0\n"
+        process.send_signal(stop)
+        assert process.wait(timeout=60) == status
+    assert len(os.listdir("m.d")) == 2 * solves
+
+
+def test_a_syntax_error_leaves_the_output_file_whole(cli):
+    Path("report.txt").write_text("earlier")
+    cli("lqns", "-o", "report.txt", with_program("x = ;"), status=2)
+    assert Path("report.txt").read_text() == "earlier"
+
+
+@pytest.mark.parametrize("words", [["lqsim", "-S1", "-T1000"], ["simulate", "--seed=1", "--time=1000"]])
+def test_solving_one_model_again_is_a_replication(cli, words):
+    program = f'{READY} for (i = 0; i < 3; i += 1) {{ solve(); println(task("users").throughput); }}'
+    assert len(set(numbers(cli(*words, with_program(program))))) == 3
 
 
 def test_an_overloaded_solve_gives_false_and_the_program_goes_on(cli):
