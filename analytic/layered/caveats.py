@@ -28,10 +28,10 @@ def broken_assumptions(model: Layered, rule: str) -> Iterator[str]:
             yield f"the rule {rule} ignores the scv of the task {quote(name)} at its threads and cores"
 
 
-def shares_ignored(model: Layered) -> Iterator[str]:
+def shares_averaged(model: Layered) -> Iterator[str]:
     for name in dict.fromkeys(model.task_of(entry).processor for entry in model.callers):
         if model.processors[name].scheduling == "cfs":
-            yield f"it ignores the groups' shares and caps on the cfs processor {quote(name)}, and takes it for ps"
+            yield f"it gives each group of the cfs processor {quote(name)} its mean speed at all times"
 
 
 def results_left_out(model: Layered) -> tuple[str, ...]:

@@ -98,7 +98,7 @@ class _Table:
             host = model.processors[task.processor]
             busy = rate * demand * task.replicas / host.replicas
             self.total("processor", task.processor, utilization=busy, saturation=busy / host.cores)
-            if task.group:
+            if task.group:  # on a processor that ignores it
                 self.total("group", task.group, utilization=busy)
 
     def add_variances(self) -> None:

@@ -20,9 +20,8 @@ class _Solved(NamedTuple):
 
 @dataclass
 class Series:
-    """Its results have variances too, which the files of `qsim lqns` need."""
-
     has_doubts: bool
+    has_variances: bool = True  # the files of `qsim lqns` need them
     _recent: list[_Solved] = field(default_factory=list)
 
     def guess(self, contention: Contention, like: Floats) -> Floats | None:

@@ -8,13 +8,14 @@ import numpy as np
 from analytic.amva.iteration import MOST_ITERATIONS
 from analytic.amva.rules import CONWAY, MultiserverRule
 from analytic.layered import overload
-from analytic.layered.caveats import broken_assumptions, results_left_out, shares_ignored
+from analytic.layered.caveats import broken_assumptions, results_left_out, shares_averaged
 from analytic.layered.contention import Contention, State
 from analytic.layered.deadlock import Deadlock, find_deadlock, is_remote
 from analytic.layered.doubts import doubts
 from analytic.layered.flows import Flows
 from analytic.layered.rows import layered_rows
 from analytic.layered.series import Series
+from analytic.layered.shares import has_shares, with_shares
 from analytic.options import SolverOptions
 from analytic.solution import NOT_CONVERGED, Attempt, Solution
 from qsim.errors import quote
@@ -38,17 +39,22 @@ class _Try(NamedTuple):
 def layers(model: Layered, how: SolverOptions, series: Series | None = None) -> Attempt:
     rule = how.rule or CONWAY
     contention = Contention(Flows(model), MultiserverRule(rule))
-    severe, deadlock = tuple(shares_ignored(model)), find_deadlock(model)
+    severe, deadlock = tuple(shares_averaged(model)), find_deadlock(model)
     broken = (
         *broken_assumptions(model, rule),
         *severe,
         *([deadlock.message] if deadlock and not deadlock.sure else []),
     )
-    attempt = Attempt(
-        lambda: _solve(contention, how, series), False, broken, _is_quick(contention), rule, severe=severe
-    )
+
+    def run() -> Solution:
+        if not has_shares(model):
+            return _solve(contention, how, series)
+        rounds = Series(has_doubts=False, has_variances=bool(series))
+        return with_shares(model, lambda apart: _solve(Contention(Flows(apart), MultiserverRule(rule)), how, rounds))
+
+    attempt = Attempt(run, False, broken, _is_quick(contention), rule, severe=severe)
     if deadlock and deadlock.sure:
-        return dataclasses.replace(attempt, run=lambda: _until_deadlock(contention, how, series, deadlock))
+        return dataclasses.replace(attempt, run=lambda: _until_deadlock(model, run(), deadlock))
     return dataclasses.replace(attempt, notes=results_left_out(model))
 
 
@@ -56,9 +62,8 @@ def _is_quick(contention: Contention) -> bool:
     return len(contention.flows.flows) < QUICK_FLOWS
 
 
-def _until_deadlock(contention: Contention, how: SolverOptions, series: Series | None, deadlock: Deadlock) -> Solution:
+def _until_deadlock(model: Layered, found: Solution, deadlock: Deadlock) -> Solution:
     """A deadlock that needs far more threads than are ever busy leaves a long steady state before it."""
-    found, model = _solve(contention, how, series), contention.flows.model
     busy = {row.name: row.mean for row in found.rows if (row.kind, row.metric) == ("task", "utilization")}
     if found.failure or not is_remote(model, busy):
         return Solution(found.rows, failure=Failure(Stopped.DEADLOCK, deadlock.message))
@@ -67,12 +72,13 @@ def _until_deadlock(contention: Contention, how: SolverOptions, series: Series |
     return dataclasses.replace(found, notes=(remote, *results_left_out(model)))
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a step that runs off is noticed, and is taken back
 def _solve(contention: Contention, how: SolverOptions, series: Series | None) -> Solution:
     scale, iterations = contention.scale(), 0
     start = np.zeros(scale.shape)
 
     def rows(state: State) -> list[Row]:
-        return layered_rows(contention, state, variances=series is not None)
+        return layered_rows(contention, state, variances=series is not None and series.has_variances)
 
     if failure := overload.by_open_arrivals(contention):
         return Solution(rows(contention.at(start)), iterations, failure)

@@ -71,10 +71,23 @@ def test_the_engines_agree_and_the_solver_warns():
     tasks, processors = busy([CAPPED, 0.5, 0.1], threads=2, cores=2)
     model = Layered(DELAY | processors, tasks)
     engines_agree(model, 1)
-    assert any("ignores the groups' shares" in each for each in analytic.solve(model).warnings)
+    assert any("its mean speed" in each for each in analytic.solve(model).warnings)
 
 
 @pytest.mark.parametrize("share", [0, 1.5])
 def test_a_share_is_above_0_and_at_most_1(share):
     with pytest.raises(qsim.InputError, match="share"):
         Group(share)
+
+
+@pytest.mark.parametrize(
+    ("groups", "threads", "cores", "used"),
+    [([0.1, 0.2, 0.4], 1, 1, [0.2, 0.3, 0.5]), ([CAPPED, 0.1], 1, 1, [0.3, 0.7]), ([0.75, 0.25], 4, 2, [1.5, 0.5])],
+)
+def test_the_solver_gives_busy_groups_their_rates(groups, threads, cores, used):
+    tasks, processors = busy(groups, threads, cores, speed=2)
+    result = analytic.solve(Layered(DELAY | processors, tasks))
+    assert [result.get(f"g{at}", "utilization").mean for at in range(len(groups))] == pytest.approx(used, rel=0.01)
+    assert result.get("cpu", "saturation").mean == pytest.approx(1, rel=0.01)
+    time = threads * 0.5 / used[0]
+    assert result.get("eg0:1", "processor_wait").mean == pytest.approx(time - 0.5, rel=0.02)
