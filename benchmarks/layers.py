@@ -105,6 +105,8 @@ def main(folders: Sequence[str]) -> None:
         if each.refusal:
             print(f"{each.path}: {each.refusal}")
     known = [each for each in found if np.isfinite(each.ours)]
+    for each in sorted(known, key=lambda each: each.ours)[-3:]:
+        print(f"{each.path}: {each.ours:.1%} off")
     groups = {"all": known, "warned": [each for each in known if each.warned]}
     groups["not warned"] = [each for each in known if not each.warned]
     rows = []
