@@ -68,7 +68,7 @@ def _behind_far_longer(demands: Demands, load: Floats, share: Floats, response: 
     hold, servers = demands.hold, demands.servers[:, None]
     is_longer = hold[:, None, :] > FAR_LONGER * hold[:, :, None]  # [station, chain, other]
     busy, work = ((is_longer * each[:, None, :]).sum(axis=2) for each in (load, load * demands.residual))
-    customers = is_longer @ np.where(demands.closed, demands.population, demands.servers.max())
+    customers = is_longer @ np.where(demands.closed, demands.population, demands.servers.max(initial=1))
     all_busy = np.minimum(busy / servers, 1) ** servers * (customers >= servers)
     rough = demands.visits * all_busy * work / np.maximum(busy, TINY) / servers / response
     return FAR_WEIGHT * np.maximum(share, rough) * np.minimum(2 * busy / servers, 1) * ~demands.shared[:, None]

@@ -125,7 +125,7 @@ def test_a_file_must_keep_even_what_no_request_reaches(tmp_path):
 @pytest.mark.parametrize("others", ["arrive", "are forwarded"])
 def test_a_callers_priority_counts_against_requests_that_have_none(others):
     calls = {"urgent": 1, **({} if others == "arrive" else {"relay": 1})}
-    entries = {"urgent": qsim.Entry([0.1]), "other": qsim.Entry([0.1], arrival_rate=5 if others == "arrive" else 0)}
+    entries = {"urgent": qsim.Entry([0.1]), "other": qsim.Entry([0.1], arrival_rate=0.2 if others == "arrive" else 0)}
     tasks = {
         "users": qsim.Task("desk", {"go": qsim.Entry([qsim.Activity(0.1, calls)])}, "ref", 3, priority=5),
         "relay": qsim.Task("desk", {"relay": qsim.Entry([0.1], forward={"other": 1})}, priority=5),
