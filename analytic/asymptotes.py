@@ -15,6 +15,7 @@ from qsim.model.layered.model import Layered
 from qsim.model.layered.structure import waited_for
 from qsim.model.network.model import ALL, Network
 from qsim.model.network.routing import Chain
+from qsim.model.network.structure import mean_time
 
 Client = tuple[str, str, str]  # the kind, name and class of its rows
 
@@ -59,17 +60,16 @@ def _closed(population: float, think: float, work: float, capacity: float) -> As
 
 def _of_chain(network: Network, chain: Chain) -> Asymptotes | None:
     ways = [way for options in chain.ways.values() for way, _ in options]
-    loses = any(stop.station and network.stations[stop.station].capacity for stop in chain.ways)
-    # With losses, the jobs that finish are those that happened to make few visits.
-    if any(way.policy == "shortest_queue" for way in ways) or (
-        loses and any(len(chain.moves(stop)) > 1 for stop in chain.ways)
-    ):
+    if chain.pieces or any(way.follows_state for way in ways):
+        return None
+    # The jobs that finish are those that happened to make few visits. A customer who leaves early thinks again sooner.
+    if network.exits[chain.name] and (chain.population or any(len(chain.moves(stop)) > 1 for stop in chain.ways)):
         return None
     think, served, held = 0.0, defaultdict[str, float](float), defaultdict[str, float](float)
-    for (name, station, _), visits in chain.visits.items():
-        job_class = network.classes[name]
-        if station is None:
-            think += visits * job_class.think.mean
+    for stop, visits in chain.visits.items():
+        job_class, station = network.classes[stop.job_class], stop.station
+        if station is None or station in network.joins:
+            think += visits * mean_time(network, stop)
             continue
         fastest = max(network.stations[station].rates or (1.0,))
         served[station] += visits * job_class.service[station].mean / fastest

@@ -20,6 +20,8 @@ from .model.layered.tasks import Group as Group
 from .model.layered.tasks import Processor as Processor
 from .model.layered.tasks import Task as Task
 from .model.network.classes import JobClass as JobClass
+from .model.network.forks import Fork as Fork
+from .model.network.forks import Join as Join
 from .model.network.model import Network as Network
 from .model.network.multiserver import multiserver as multiserver
 from .model.network.regions import Region as Region

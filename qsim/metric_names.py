@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 FAMILIES = ("jobs_is_", "queue_is_", "bin_")  # each has a metric for every bin
+UNSERVED = ("loss_chance", "balk_chance", "abandon_chance")
 
 
 class Levels(NamedTuple):

@@ -12,6 +12,7 @@ import qsim
 from analytic.layered.sessions.recursion import recursion, rules
 from qsim.errors import InputError, quietly, warn
 from qsim.formats.native.models import model_data
+from qsim.metric_names import UNSERVED
 from qsim.model import checks
 from qsim.model.distributions.times import faster
 from qsim.model.kinds import Model, as_model
@@ -241,11 +242,11 @@ def _layered_goal(model: qsim.Layered, goal: str | None) -> tuple[str, list[Key]
 
 def _loses(model: qsim.Network) -> bool:
     """Whether enough arrivals are lost for throughput to be worth raising, by a short run."""
-    if not any(each.capacity for each in model.stations.values()):
+    if not any(model.exits.values()):
         return False
     with quietly():
         rows = qsim.simulate(model, seed=0, precision=ROUGH_PRECISION, max_events=ROUGH_EVENTS).rows
-    return any(row.mean > NOTABLE_LOSS for row in rows if row.metric == "loss_chance" and row.kind != "station")
+    return any(row.mean > NOTABLE_LOSS for row in rows if row.metric in UNSERVED and row.kind in ("class", "chain"))
 
 
 def _ranked(model: Model, goal: str, judge: _Solved | _Simulated, speedup: float, progress: bool) -> Bottlenecks:
@@ -305,7 +306,7 @@ def _network_variants(model: qsim.Network, factor: float) -> Iterator[Variant]:
         )
         larger = (
             None
-            if station.is_delay or weighted
+            if station.is_delay or weighted or station.discipline == "gps"
             else replace(model, stations={**model.stations, name: replace(station, servers=station.servers + 1)})
         )
         yield "station", name, replace(model, classes=quick), larger

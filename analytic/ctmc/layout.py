@@ -95,7 +95,7 @@ class Layout:
     def _add_chain(self, chain: routing.Chain) -> Sojourn:
         sojourns: dict[routing.Place | None, Sojourn] = {}
         for place in chain.ways:
-            name, station, _ = place
+            name, station = place.job_class, place.station
             job_class = self.network.classes[name]
             if station:
                 sojourn = sojourns[place] = self._sojourn(

@@ -1,17 +1,17 @@
 """A plan, and the builder with which lowerings write one."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qsim.model import limits
 from qsim.model.distributions.times import Time
-from qsim.plan.conditions import Condition
+from qsim.plan.conditions import AtLeast, Condition
 from qsim.plan.measures import CLOCK, NOWHERE, Measure, MinimumSample, Sum
 from qsim.plan.queues import Queue
-from qsim.plan.steps import SLOTS, Branch, Choose, Fail, Hold, Step, When
+from qsim.plan.steps import SLOTS, Branch, Choose, Fail, Hold, Repeat, Step, When
 from qsim.stopped import Failure, Stopped
 
 
@@ -140,6 +140,29 @@ class Builder:
         else:
             branches = tuple(Branch(label, chance, self.meter()) for label, chance in possible)
             self.add(Choose(self.stream(name), branches))
+
+    def by_level(self, meter: int, labels: Sequence[tuple[int, int]]) -> None:
+        """Jump to the label of the last (level, label) that the meter has reached. The first is for level 0."""
+        if len(labels) > 1:
+            half = len(labels) // 2
+            with self.when(AtLeast(meter, labels[half][0])):
+                self.by_level(meter, labels[half:])
+            self.by_level(meter, labels[:half])
+        else:
+            self.goto(labels[0][1])
+
+    def repeat(self, name: tuple[str, ...], chances: Mapping[int, float], step: Callable[[], Step]) -> None:
+        """Take a step as many times as a draw from these chances says."""
+        options, after = [(self.label(), chance) for chance in chances.values()], self.label()
+        self.choose(name, options)
+        for times, (label, _) in zip(chances, options, strict=True):
+            self.place(label)
+            if times:
+                self.add(step())
+            if times > 1:
+                self.add(Repeat(label, times))
+            self.goto(after)
+        self.place(after)
 
     @contextmanager
     def when(self, condition: Condition) -> Iterator[None]:

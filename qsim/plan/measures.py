@@ -123,11 +123,13 @@ class Measure:
 SMALL_LOSS = 0.01
 
 
-def loss_chance(where: tuple[str, str, str], lost: Sum, offered: Sum, bursts: Bursts | None) -> Measure:
-    """Where nothing can be lost, `lost` is empty, and a run does not stop on it."""
+def loss_chance(
+    where: tuple[str, str, str], lost: Sum, offered: Sum, bursts: Bursts | None, way: str = "loss"
+) -> Measure:
+    """Or that of another `way` of leaving unserved. If nobody can, `lost` is empty, and no run stops on it."""
     seen = offered if lost else ()
     return Measure(
-        (*where, "loss_chance"),
+        (*where, f"{way}_chance"),
         lost,
         offered,
         seen,

@@ -18,7 +18,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from qsim.plan.conditions import Condition
-from qsim.plan.measures import NOWHERE
+from qsim.plan.measures import CLOCK, NOWHERE
 
 
 @dataclass(slots=True, kw_only=True)
@@ -39,8 +39,9 @@ class Order(IntEnum):
 
     FIXED = 0  # the step's own rank
     NEWEST = 1
-    SHORTEST = 2  # the least work drawn
+    SHORTEST = 2  # the least work drawn; at a pre-emptive resource, the least that is left
     RANDOM = 3
+    LONGEST = 4
 
 
 NUMBERED_UNITS = 62  # any more share the next number
@@ -61,6 +62,22 @@ class Acquire(BaseStep):
     order: Order = Order.FIXED
     stream: int = 0  # uniform numbers, for a random order
     target: int | None = None
+
+
+@dataclass(slots=True)
+class Patience(BaseStep):
+    """Draw how long the job will queue in the `Acquire` that follows, at a ranked resource. Then go to `target`."""
+
+    stream: int
+    target: int
+
+
+@dataclass(slots=True)
+class Abandon(BaseStep):
+    """Leave the queue, when patience has run out. The meter counts and totals these waits, as the queue's own has."""
+
+    resource: int
+    meter: int
 
 
 @dataclass(slots=True)
@@ -90,6 +107,7 @@ class Branch:
     target: int
     chance: float
     meter: int  # counts the times that it is taken
+    crowd_meter: int = CLOCK  # only for `ShortestQueue`
 
 
 @dataclass(slots=True)
@@ -141,6 +159,14 @@ class Discard(BaseStep):
     """Close the span in a slot without counting it."""
 
     slot: int
+
+
+@dataclass(slots=True)
+class Remember(BaseStep):
+    """Close the span in a slot without counting it, and make its length the level of a meter."""
+
+    slot: int
+    meter: int
 
 
 @dataclass(slots=True)
@@ -219,6 +245,13 @@ class Apportion(BaseStep):
 
 
 @dataclass(slots=True)
+class Divide(BaseStep):
+    """Divide one server among the resources of the groups that have jobs, in proportion to their shares."""
+
+    portions: tuple[Portion, ...]
+
+
+@dataclass(slots=True)
 class RoundRobin(BaseStep):
     """Go to each of the branches in turn."""
 
@@ -228,7 +261,10 @@ class RoundRobin(BaseStep):
 
 @dataclass(slots=True)
 class ShortestQueue(BaseStep):
-    """Go to the branch whose meter has the lowest level; at random among equals."""
+    """Go to the branch whose meter has the lowest level; at random among equals.
+
+    If the `crowd_meter` of some branches is at 0, only those are compared.
+    """
 
     stream: int
     branches: tuple[Branch, ...]
@@ -319,6 +355,40 @@ class Join(BaseStep):
     needed: int
 
 
+# The forks of networks. Unlike a branch, a piece shares nothing with its parent, and may outlive it.
+
+
+@dataclass(slots=True)
+class Split(BaseStep):
+    """Start a piece of the job at `target`, and carry on."""
+
+    target: int
+
+
+@dataclass(slots=True)
+class Gather(BaseStep):
+    """Wait until a `quorum` of the pieces since the last such step have merged; all, if it is 0 or they are fewer.
+
+    The job goes to `target` as soon as too many have deserted, or if it has none although it `must_send` one.
+    """
+
+    quorum: int
+    must_send: bool
+    target: int
+
+
+@dataclass(slots=True)
+class Merge(BaseStep):
+    """End the piece. Unless it comes too late, it first stays in the meter for as long as its parent waits."""
+
+    meter: int
+
+
+@dataclass(slots=True)
+class Desert(BaseStep):
+    """End the piece, which will never merge."""
+
+
 @dataclass(slots=True)
 class Pause(BaseStep):
     """Let all the jobs on the stack run first, and any that they put there.
@@ -368,11 +438,13 @@ class Fail(BaseStep):
 
 # The engines match on this union, so the type checker names each place that has not been told of a new step.
 Step = (
-    Hold | Acquire | Release | Pass | Signal | Draw | Work | Share | SetRate | Apportion
+    Hold | Acquire | Release | Pass | Signal | Draw | Work | Share | SetRate | Apportion | Divide
+    | Patience | Abandon
     | Choose | RoundRobin | ShortestQueue | When | SetFlag | Repeat
     | Spawn | Stop | Fail
-    | Begin | End | Discard | Tally
+    | Begin | End | Discard | Remember | Tally
     | SyncCall | Ask | Await | Send | Forward | Reply | Return
     | BeginFork | Fork | Finish | Join
+    | Split | Gather | Merge | Desert
     | Pause | Defer
 )  # fmt: skip

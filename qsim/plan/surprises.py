@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from qsim.model.distributions.times import is_correlated
 from qsim.plan.builder import Plan, Stream
 from qsim.plan.measures import COLUMNS, NOWHERE, TOTAL, Sum, area, count, scaled, squares, total
-from qsim.plan.steps import Acquire, Ask, Begin, Choose, Discard, Draw, Hold, Share, SyncCall, Work
+from qsim.plan.steps import Acquire, Ask, Begin, Choose, Discard, Draw, Hold, Merge, Patience, Share, SyncCall, Work
 
 
 class Holding(NamedTuple):
@@ -42,7 +43,8 @@ def holds_of(plan: Plan) -> list[Holding]:
     """Those that take time, and have a meter to themselves."""
     found: set[Holding] = set()
     for step in plan.steps:
-        if isinstance(step, Hold | Draw):
+        # The work that is drawn for a job that then abandons is never done.
+        if isinstance(step, Hold) or (isinstance(step, Draw) and not isinstance(plan.steps[step.then], Patience)):
             found.add(_holding(plan, step))
     meters, streams = Counter(hold.meter for hold in found), Counter(hold.drawn for hold in found)
     return sorted(
@@ -72,9 +74,9 @@ def surprises_of(plan: Plan) -> list[Surprise]:
 
 
 def _of_times(stream: Stream, hold: Holding | None) -> Iterator[Surprise]:
-    """The squares tell a run that it has not yet met its share of long times. A replayed trace has no surprises."""
+    """The squares tell a run that it has not yet met its share of long times. Correlated times have no surprises."""
     time, draws = stream.time, count(stream.meter)
-    if not time or not time.random or time.is_replayed:
+    if not time or not time.random or is_correlated(time):
         return
     jump = time.mean * math.sqrt(min(time.scv, time.tail))
     yield Surprise(total(stream.meter) + scaled(draws, -time.mean), draws, jump, time.tail, hold, stream.meter)
@@ -99,7 +101,7 @@ def timed_meters(plan: Plan) -> set[int]:
     return {
         step.meter
         for step in plan.steps
-        if isinstance(step, Hold | Acquire | Work | Share | SyncCall | Ask)
+        if isinstance(step, Hold | Acquire | Work | Share | SyncCall | Ask | Merge)
         or (isinstance(step, Begin) and step.slot not in discarded)
     } - {NOWHERE}
 

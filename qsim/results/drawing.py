@@ -12,7 +12,9 @@ from qsim.errors import InputError
 from qsim.formats import disk
 from qsim.model.kinds import Model, as_model
 from qsim.model.layered.model import Layered
+from qsim.model.network.counts import mean_of
 from qsim.model.network.model import ALL, Network
+from qsim.model.network.regions import drops
 from qsim.results.plots import figures
 from qsim.results.result import Result
 
@@ -157,25 +159,42 @@ def _layered(model: Layered, loads: Loads) -> Iterator[str]:
         yield f"a{number} -> {tasks[model.owner[name]]} [label={_label(name)}{ARROWS['async']}]"
 
 
+def _ways_out(model: Network, name: str) -> Iterator[str]:
+    station, visitors = model.stations[name], [model.classes[each] for each in model.visitors[name]]
+    if station.capacity:
+        yield f"{'blocks' if station.blocks else 'drops'} at {station.capacity}"
+    if any(name in each.patience for each in visitors):
+        yield "jobs abandon"
+    if any(name in each.balk for each in visitors):
+        yield "jobs balk"
+
+
 def _network(model: Network, loads: Loads) -> Iterator[str]:
     yield "rankdir=LR"
-    stations = {name: f"s{number}" for number, name in enumerate(model.stations)}
+    stations = {name: f"s{number}" for number, name in enumerate((*model.stations, *model.forks, *model.joins))}
     for name, station in model.stations.items():
         lines = [name, "delay" if station.is_delay else f"{_count(station.servers, 'server')}, {station.discipline}"]
+        lines += _ways_out(model, name)
         yield _node(stations[name], "box", lines, None if station.is_delay else loads.get(("station", name)))
+    for name in model.forks:
+        yield _node(stations[name], "hexagon", [name, "fork"], None)
+    for name, join in model.joins.items():
+        quorum = "by class" if isinstance(join.quorum, Mapping) else join.quorum
+        yield _node(stations[name], "hexagon", [name, f"join, quorum {quorum}" if quorum else "join"], None)
     for name, region in model.regions.items():
         limits = [str(region.capacity)] if region.capacity else []
         limits += [f"{most} {key}" for key, most in region.class_capacity.items()]
+        dropping = any(drops(region, each) for each in model.classes)
         around = model.regions_at[region.stations[0]]
         outer = [f"subgraph cluster_{list(model.regions).index(each)} {{" for each in around[: around.index(name) + 1]]
         inside = " ".join(stations[station] for station in region.stations)
-        label = _label(name, "at most " + ", ".join(limits))
+        label = _label(name, "at most " + ", ".join(limits), "drops" if dropping else "")
         yield f"{' '.join(outer)} label={label} style=dashed {inside} {'}' * len(outer)}"
     shades = {name: figures.color(number) for number, name in enumerate(model.classes)}
     homes = {name: f"c{number}" for number, name in enumerate(model.classes)}
     for name, each in model.classes.items():
         load = (
-            [f"arrival rate {1 / each.arrivals.mean:g}"]
+            [f"arrival rate {1 / each.arrivals.mean:g}", f"batches of {mean_of(each.batch):g}" if each.batch else ""]
             if each.arrivals
             else [_count(each.population or 0, "customer"), f"think {each.think.mean:g}"]
             if model.chain_of[name].population
@@ -183,8 +202,11 @@ def _network(model: Network, loads: Loads) -> Iterator[str]:
         )
         yield _node(homes[name], f'ellipse color="{shades[name]}"', [name, *load], None)
     for chain in model.chains.values():
+        for fork, piece, mean in ((fork, *each) for fork, pieces in chain.pieces.items() for each in pieces):
+            ends = f"{stations[str(fork.station)]} -> {stations[str(piece.station)]}"
+            yield f'{ends} [label={_label("" if mean == 1 else f"× {mean:.3g}")} color="{shades[piece.job_class]}"]'
         for stop, way, share in ((stop, *each) for stop, ways in chain.ways.items() for each in ways):
-            for target, chance in way.moves:
+            for target, chance in () if stop in chain.pieces else way.moves:
                 source = stations[stop.station] if stop.station else homes[stop.job_class]
                 end = (
                     stations[target.station]

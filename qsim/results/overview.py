@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import assert_never
 
-from qsim.metric_names import family_of, tail_of
+from qsim.metric_names import UNSERVED, family_of, tail_of
 from qsim.model.kinds import Model
 from qsim.model.layered.model import Layered
 from qsim.model.network.model import ALL, Network
@@ -13,14 +13,15 @@ from qsim.results.rounding import rounded
 from qsim.results.rows import Row
 from qsim.results.saturation import loads
 
-CLIENT = ("throughput", "response", "loss_chance")
+CLIENT = ("throughput", "response", *UNSERVED)
 BOUNDS = ("throughput_lower", "throughput_upper", "response_lower", "response_upper")
 SERVER = ("saturation", "throughput", "wait", "response")
 MAIN = {
     "class": (*CLIENT, *BOUNDS),
     "chain": (*CLIENT, *BOUNDS),
-    "region": SERVER,
-    "station": (*SERVER, "loss_chance"),
+    "region": (*SERVER, "loss_chance"),
+    "fork": ("throughput", "response", "loss_chance"),
+    "station": ("saturation", "held", "throughput", "blocked", "wait", "response", *UNSERVED),
     "task": SERVER,
     "entry": ("throughput", "wait", "response"),
     "processor": ("saturation",),

@@ -218,7 +218,7 @@ def _starved(result: Result) -> Iterator[str]:
     if result.stopped not in (Stopped.PRECISION, Stopped.BUDGET):
         return
     found = {(row.name, row.metric): row for row in result.rows if row.kind == "station" and row.job_class == ALL}
-    for station in (name for name, metric in found if metric == "jobs"):
+    for station in (name for name, metric in found if metric == "jobs" and (name, "abandon_chance") not in found):
         jobs, rate, response = (found[station, metric] for metric in ("jobs", "throughput", "response"))
         most_served = (rate.mean + rate.half_width) * (response.mean + response.half_width)
         if LITTLE_SLACK * (jobs.mean - jobs.half_width) > most_served:

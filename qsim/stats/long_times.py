@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.model.distributions.times import Time, shape_of
+from qsim.model.distributions.times import Time, is_correlated, shape_of
 from qsim.numerics import TINY, Floats
 from qsim.plan.builder import Plan
 from qsim.plan.measures import TIME, area, count, squares, total
@@ -104,7 +104,7 @@ class LongTimes:
 
 
 def _may_hide_a_tail(time: Time) -> bool:
-    return time.random and not time.is_replayed and (time.scv > 1 or time.dist is not None)
+    return time.random and not is_correlated(time) and (time.scv > 1 or time.dist is not None)
 
 
 def _is_open(queue: Queue) -> bool:

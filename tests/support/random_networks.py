@@ -4,16 +4,29 @@ import random
 
 import qsim
 from qsim.model.network.disciplines import DISCIPLINES
-from tests.support.strategies import NAMED
+from tests.support.strategies import BURSTY, NAMED
 
 REPLAYED = qsim.distribution("trace", values=[0.1, 0.1, 0.1, 2.0, 2.0], mode="replay")
 
 
 def random_network(seed):
+    return _valid(_network, seed)
+
+
+def eventful_network(seed):
+    """Jobs fork, are blocked, come in batches, leave unserved and choose their way, and many of these at once."""
+    return _valid(_eventful, seed)
+
+
+def any_network(seed):
+    return eventful_network(seed) if seed % 3 == 0 else random_network(seed)
+
+
+def _valid(make, seed):
     rng = random.Random(seed)
     while True:
         try:
-            return _network(rng)
+            return make(rng)
         except qsim.InputError:  # features that cannot be combined
             continue
 
@@ -68,3 +81,85 @@ def _network(rng):
         if sometimes(0.3):
             regions["inner"] = qsim.Region(names[:1], 1)
     return qsim.Network(stations, classes, regions=regions)
+
+
+def _eventful(rng):
+    def sometimes(chance=0.25):
+        return rng.random() < chance
+
+    def time():
+        if sometimes(0.1):
+            return rng.choice([*NAMED, BURSTY, qsim.Time(0)])
+        return qsim.Time(rng.choice([0.25, 0.5, 1]), rng.choice([0, 0, 1, 1, 3]))  # constants make events tie
+
+    def count():
+        return rng.choice([1, 1, 2, {0: 0.4, 1: 0.3, 3: 0.3}])
+
+    def row(*places):
+        if not sometimes(0.4):
+            return dict.fromkeys(places, 1 / len(places))
+        if sometimes(0.4):
+            ranges = {0: {places[0]: 1}, 2: dict.fromkeys(places, 1 / len(places)), 3: {places[-1]: 1}}
+            return {"by_jobs": ranges, "at": rng.choice(names)} | ({"of": titles[0]} if sometimes() else {})
+        return {rng.choice(["round_robin", "shortest_queue", "shortest_response", "fastest_service"]): places}
+
+    names, titles, is_open = ["front", "left", "right", "back"], ["a", "b"][: rng.choice([1, 2])], sometimes(0.5)
+    stations = {}
+    for name in names:
+        discipline = rng.choice(list(DISCIPLINES)) if sometimes(0.6) else "fifo"
+        when_full = rng.choice(["block", "block-server", "drop" if is_open else "block"]) if sometimes(0.35) else None
+        stations[name] = qsim.Station(
+            1 if DISCIPLINES[discipline].shares else rng.choice([1, 1, 2, "inf"]),
+            discipline,
+            capacity=when_full and rng.choice([1, 2, 4]),
+            when_full=when_full,
+            rates=[1, 1.6, 1.2] if sometimes(0.08) else None,
+        )
+    forks, joins = {}, {}
+    if sometimes(0.5):
+        nested = sometimes(0.4)
+        for fork, places in {"split": ["left", "again" if nested else "right"], "again": ["right", "rejoin"]}.items():
+            if nested or fork == "split":
+                forks[fork] = qsim.Fork(
+                    {place: count() for place in places},
+                    choose=rng.choice([1, {0: 0.2, 1: 0.4, 2: 0.4}]) if sometimes() else None,
+                    switch={places[0]: {titles[-1]: 1}} if sometimes() else {},
+                    when_empty="drop" if sometimes() else None,
+                    by_class={titles[-1]: qsim.Fork({places[0]: 2})} if sometimes(0.1) else {},
+                )
+                quorum = rng.choice([1, 2, {titles[0]: 1}]) if sometimes(0.4) else None
+                joins["merge" if fork == "split" else "rejoin"] = qsim.Join(quorum)
+    classes = {}
+    for title in titles:
+        routing = {"start": {"front": 1}, "back": row("end", "front") if sometimes() else {"end": 1}}
+        if forks:
+            routing |= {"front": row("split", "back"), "left": row("merge", "left") if sometimes() else {"merge": 1}}
+            routing |= {"right": {list(joins)[-1]: 1}, "merge": row("back", "end")}
+            routing |= {"rejoin": {"merge": 1}} if "rejoin" in joins else {}
+        else:
+            routing |= {"front": row("left", "right"), "left": row("back", "end"), "right": {"back": 1}}
+        load = (
+            {"interarrival": qsim.Time(8, rng.choice([0, 1])), "batch": rng.choice([None, 3, {1: 0.5, 4: 0.5}])}
+            if is_open
+            else {"population": rng.choice([1, 3, 6]), "think": rng.choice([0, time(), time()])}
+        )
+        classes[title] = qsim.JobClass(
+            service={name: time() for name in names},
+            second_phase={rng.choice(names): time()} if sometimes(0.15) else None,
+            routing=routing,
+            switch={rng.choice(names): {titles[title == "a"]: 0.4}} if titles[1:] and sometimes() else None,
+            patience={name: time() for name in names if sometimes(0.2)},
+            balk={name: rng.choice([[0, 0.3, 1], [0.1]]) for name in names if sometimes(0.1)},
+            priority=rng.choice([0, 1]),
+            weight=rng.choice([1, 3]),
+            **load,
+        )
+    regions = {}
+    if sometimes(0.4):
+        drops = is_open and sometimes(0.5)
+        inside = ["front", "left", "right", *(["split", "merge"] if forks and sometimes(0.5) else [])]
+        limits = {titles[0]: 2} if sometimes() else {}
+        regions["outer"] = qsim.Region(inside, 3, limits, rng.choice(["drop", {titles[0]: "drop"}]) if drops else None)
+        if sometimes(0.4):
+            regions["inner"] = qsim.Region(["left"], 1, when_full="drop" if drops else None)
+    return qsim.Network(stations, classes, regions=regions, forks=forks, joins=joins)

@@ -21,7 +21,9 @@ NAMED = [
     qsim.distribution("pareto", mean=0.8, shape=6),
     qsim.distribution("phase_type", start=[0.5, 0.5], rates=[[-2, 1], [0.5, -2]]),
     qsim.distribution("trace", values=[0.1, 0.3, 2.0]),
+    qsim.distribution("normal", mean=0.8, sd=0.6),
 ]
+BURSTY = qsim.distribution("map", mean=0.8, scv=3, correlation=0.2)
 
 
 @st.composite
@@ -62,7 +64,7 @@ def rich_networks(draw):
     for name in names:
         discipline = draw(st.sampled_from(list(DISCIPLINES)))
         stations[name] = qsim.Station(
-            1 if discipline == "ps" else draw(st.sampled_from([1, 2, 3])),
+            1 if DISCIPLINES[discipline].shares else draw(st.sampled_from([1, 2, 3])),
             discipline,
             capacity=draw(st.sampled_from([None, 4])) if is_open else None,
             rates=None if discipline in PREEMPTIVE else draw(st.sampled_from([None, None, [1, 2, 1.5]])),

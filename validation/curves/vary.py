@@ -11,7 +11,7 @@ from analytic.registry import AUTO, METHODS
 from qsim.errors import InputError, warn
 from qsim.errors import within as inside
 from qsim.formats import disk
-from qsim.metric_names import tail_of
+from qsim.metric_names import UNSERVED, tail_of
 from qsim.model import checks, limits
 from qsim.model.kinds import Model
 from qsim.plan.extras import Extras, checked_extras
@@ -175,7 +175,7 @@ def _main_results(model: Model, extras: Extras, named: Sequence[str], stop_on: l
     with inside("metrics"):
         if named:
             return list(dict.fromkeys(measure_named(name, measures).key for name in named))
-    usual, own = ("throughput", "response", "loss_chance"), set(clients(model))
+    usual, own = ("throughput", "response", *UNSERVED), set(clients(model))
     keys = (each.key for each in measures if each.key[:3] in own)
     return [key for key in keys if key[3] in usual or ((tail := tail_of(key[3])) and tail.what == "response")]
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from qsim.errors import quote
 from qsim.formats.native.paths import split_path
+from qsim.metric_names import UNSERVED
 from qsim.results.rounding import rounded
 from validation.sizing.judges import Trial
 from validation.sizing.reasons import reason
@@ -110,10 +111,10 @@ class Evidence:
             return
         result = self._trials[place].result
         yield from result.warnings
-        if not any(target.key[3] in ("loss_chance", "throughput") for target in self._targets):
+        if not any(target.key[3] in (*UNSERVED, "throughput") for target in self._targets):
             for row in result.rows:
-                if row.metric == "loss_chance" and row.kind != "station" and row.mean > NOTABLE_LOSS:
+                if row.metric in UNSERVED and row.kind not in ("station", "region", "fork") and row.mean > NOTABLE_LOSS:
                     yield (
                         f"with {self._at(place)}, {row.mean:.0%} of the jobs of {quote(row.name)} are lost, and count "
-                        f"in no time; add a target such as '{row.name}.loss_chance<=0.01'"
+                        f"in no time; add a target such as '{row.name}.{row.metric}<=0.01'"
                     )

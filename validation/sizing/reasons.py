@@ -46,6 +46,7 @@ def _other_limit(result: Result, target: Target, parts: set[Part]) -> str:
     model, (kind, name, _, metric) = result.model, target.key
     if metric == "loss_chance" and isinstance(model, Network):
         losses = {row.name: row.mean for row in result.rows if row.key[2:] == (ALL, metric) and row.key[:2] in parts}
+        losses = {place: loss for place, loss in losses.items() if place in model.stations}
         if losses and (full := max(losses, key=losses.__getitem__)):
             spec = model.stations[full]
             return f"the reason is station {full}, with its capacity of {spec.capacity} and {spec.servers:g} servers"

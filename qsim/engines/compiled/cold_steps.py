@@ -5,10 +5,10 @@ from typing import Any
 
 from numba import int64
 
+from qsim.engines.compiled import pieces, requests, resources, sharing, spans, turns
 from qsim.engines.compiled import records as op
-from qsim.engines.compiled import requests, resources, sharing, spans, turns
 from qsim.engines.compiled.jobs import request_of, retire
-from qsim.engines.compiled.records import AWAITING, BLOCKED, GO_ON, Machine, inlined
+from qsim.engines.compiled.records import AWAITING, BLOCKED, GO_ON, Machine, inlined, outlined
 from qsim.engines.compiled.streams import draw, needs_refill, next_draw
 from qsim.plan.steps import JOIN, PHASE
 
@@ -91,27 +91,64 @@ def cold_step(m: Machine, job: int, at: int, step: Any, now: float) -> int:
         if not m.state[0].spare:
             return op.NEEDS_JOBS
         return requests.start(m, job, step, now)
+    elif kind >= op.DIVIDE:
+        return _network_step(m, job, step, now)
     else:
         return _when(m, job, step, now)
     return GO_ON
 
 
+@outlined
+def _network_step(m: Machine, job: int, step: Any, now: float) -> int:
+    """Those of forks, patience and the rarer policies. They are kept out of the loop, which others would pay for."""
+    kind, detail = step.op, m.details[job]
+    if kind == op.PATIENCE:
+        if needs_refill(m, step.stream):
+            return op.NEEDS_DRAWS
+        detail.impatient, detail.patience, detail.detour = 1, draw(m, step.stream), step.target
+    elif kind == op.ABANDON:
+        resources.abandon(m, job, step, now)
+    elif kind == op.SPLIT:
+        if not m.state[0].spare:
+            return op.NEEDS_JOBS
+        pieces.split(m, job, step)
+    elif kind == op.GATHER:
+        return pieces.gather(m, job, step)
+    elif kind == op.MERGE or kind == op.DESERT:
+        pieces.end_piece(m, job, step, now)
+        return BLOCKED
+    elif kind == op.DIVIDE:
+        sharing.divide(m, step, now)
+    elif kind == op.REMEMBER:
+        spans.remember(m, m.marks[job, step.slot], step.meter, now)
+    else:
+        return op.UNKNOWN_STEP
+    return GO_ON
+
+
 @inlined
 def _shortest_queue(m: Machine, step: Any) -> int:
-    lowest, equals = math.inf, 0
+    lowest, equals, crowded = math.inf, 0, True
     for branch in range(step.first, step.last + 1):
-        level = m.meters[m.branches[branch].meter].level
-        if level < lowest:
-            lowest, equals = level, 1
+        level, is_crowded = m.meters[m.branches[branch].meter].level, _is_crowded(m, branch)
+        if is_crowded and not crowded:
+            continue
+        if level < lowest or is_crowded != crowded:
+            lowest, equals, crowded = level, 1, is_crowded
         elif level == lowest:
             equals += 1
     skip = int(next_draw(m, step.stream) * equals)
     for branch in range(step.first, step.last + 1):
-        if m.meters[m.branches[branch].meter].level == lowest:
+        if m.meters[m.branches[branch].meter].level == lowest and _is_crowded(m, branch) == crowded:
             if skip == 0:
                 return m.branches[branch].target
             skip -= 1
     return m.branches[step.last].target
+
+
+@inlined
+def _is_crowded(m: Machine, branch: int) -> bool:
+    return m.meters[m.branches[branch].crowd_meter].level != 0
 
 
 @inlined

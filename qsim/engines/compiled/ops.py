@@ -51,6 +51,22 @@ def op_of(step: steps.Step, plan: Plan) -> int:
             return records.SET_RATE
         case steps.Apportion():
             return records.APPORTION
+        case steps.Divide():
+            return records.DIVIDE
+        case steps.Patience():
+            return records.PATIENCE
+        case steps.Abandon():
+            return records.ABANDON
+        case steps.Remember():
+            return records.REMEMBER
+        case steps.Split():
+            return records.SPLIT
+        case steps.Gather():
+            return records.GATHER
+        case steps.Merge():
+            return records.MERGE
+        case steps.Desert():
+            return records.DESERT
         case steps.RoundRobin():
             return records.ROUND_ROBIN
         case steps.ShortestQueue():

@@ -36,7 +36,7 @@ def pack(plan: Plan, weighting: Weighting) -> Machine:
         table += edges
     resources = np.zeros(len(plan.resources), records.RESOURCE)
     resources["free"] = resources["fewest"] = [min(resource.capacity, PLENTY) for resource in plan.resources]
-    resources["speed"] = 1.0
+    resources["speed"], resources["servers"] = 1.0, resources["free"]
     for name in ("quantum", "ranked", "preemptive", "stacked"):
         resources[name] = [getattr(resource, name) for resource in plan.resources]
 
@@ -126,7 +126,7 @@ def _longer(array: Any, length: int) -> Any:
 def _steps(plan: Plan, table: list[float]) -> tuple[Any, Any]:
     packed = np.zeros(len(plan.steps), records.STEP)
     columns = {name: packed[name] for name in _OFFSETS}
-    branches: list[tuple[float, int, int]] = []
+    branches: list[tuple[float, int, int, int]] = []
     listed: dict[tuple[Portion, ...], int] = {}
     for at, step in enumerate(plan.steps):
         operands = _operands(step)
@@ -147,7 +147,7 @@ def _steps(plan: Plan, table: list[float]) -> tuple[Any, Any]:
             }
         if choices := operands.pop("branches", None):
             operands |= {"first": len(branches), "last": len(branches) + len(choices) - 1}
-            branches += [(branch.chance, branch.target, branch.meter) for branch in choices]
+            branches += [(branch.chance, branch.target, branch.meter, branch.crowd_meter) for branch in choices]
         if len({_OFFSETS[name] for name in operands if name in _OFFSETS}) < len(operands):
             raise NotImplementedError(f"the compiled engine lacks a place for each operand of {step}")
         for name, value in operands.items():

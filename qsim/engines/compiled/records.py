@@ -32,10 +32,10 @@ def _overlaid(*places: dict[str, str]) -> np.dtype[Any]:
 STEP = _overlaid(
     *({name: INDEX} for name in ("op", "then", "meter", "resource", "stream", "target")),
     dict.fromkeys(("first", "slot", "flag", "quorum", "needed", "times", "failure"), INDEX) | {"origin": "i4"},
-    dict.fromkeys(("last", "on", "order", "wait_meter", "busy_meter"), INDEX),
+    dict.fromkeys(("last", "on", "order", "wait_meter", "busy_meter", "must_send"), INDEX),
     dict.fromkeys(("rank", "change", "level", "weight", "cores"), FLOAT),
 )
-BRANCH = _record(chance=FLOAT, target=INDEX, meter=INDEX)
+BRANCH = _record(chance=FLOAT, target=INDEX, meter=INDEX, crowd_meter=INDEX)
 STREAM = _record(
     next=INDEX,  # in `draws`
     end=INDEX,  # of its block there
@@ -59,6 +59,7 @@ RESOURCE = _record(
     returned_at=FLOAT,  # when a unit of a stacked resource last came back
     returns=LONG,  # how many did then
     # If it is shared:
+    servers=FLOAT,  # it may be a share of one
     jobs=LONG,
     weights=FLOAT,  # their sum
     speed=FLOAT,
@@ -94,6 +95,10 @@ DETAIL = _record(
     server_time=FLOAT,  # a shared resource's, when it joined
     left=INDEX,  # its children in a skew heap
     right=INDEX,
+    above=INDEX,  # the job whose child it is there, unless it is the top
+    impatient=INDEX,  # whether it has drawn a patience, and has neither got a unit nor abandoned yet
+    detour=INDEX,  # the step to go to, if its wait in a queue or for its pieces does not end as `at` expects
+    patience=FLOAT,
     turn=LONG,  # its place among equal ranks there
     # As a caller.
     repeats=LONG,
@@ -109,6 +114,10 @@ DETAIL = _record(
     quorum=INDEX,  # of its latest fork
     running=LONG,  # branches, of all its forks
     ended=LONG,  # branches, of its latest fork
+    # As a piece, which also has a `parent`; and as a parent of pieces, which also uses `needed`, `running` and `ended`.
+    kin=LONG,
+    family=LONG,  # a number that no other visit to a fork has, or 0
+    merged=INDEX,  # the list of its pieces that wait
 )
 MARK = _record(since=FLOAT, meter=INDEX)  # an open span
 HISTOGRAM = _record(
@@ -149,6 +158,7 @@ STATE = _record(
     limit=LONG,  # the events at which to return
     order=LONG,  # timers set so far
     turns=LONG,  # insertions into skew heaps so far
+    families=LONG,  # of pieces so far
     weighing=INDEX,  # whether surprises are being weighted
     weights=INDEX,  # the first row of `weighted` that holds the latest weights
     weighed_at=FLOAT,
@@ -178,7 +188,7 @@ CONTEND, VACATE, SIGNAL, DRAW, WORK, SHARE, SET_RATE, ROUND_ROBIN, SHORTEST_QUEU
 FAIL, DISCARD, ASK, AWAIT, SEND, FORWARD, REPLY, BEGIN_FORK, FORK, FINISH, JOIN, PAUSE = range(24, 36)
 IF_FULL, IF_AT_LEAST, IF_FLAGGED, IF_CONTESTED, IF_HAS_CALLER, IF_CALLED_FROM, IF_JOINED = range(36, 43)
 IF_ANSWERED, IF_RETAKEN, IF_PHASE_JUST_BEGUN = range(43, 46)
-APPORTION = 46
+APPORTION, DIVIDE, PATIENCE, ABANDON, REMEMBER, SPLIT, GATHER, MERGE, DESERT = range(46, 55)
 
 SETS_OF_WEIGHTS = 3
 

@@ -1,4 +1,4 @@
-"""Ranks, pre-emption and quanta."""
+"""Ranks, pre-emption, quanta and patience."""
 
 import math
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from qsim.engines.compiled import calendar_queue, skew_heap, turns
 from qsim.engines.compiled.jobs import append, pop, wake
 from qsim.engines.compiled.meters import enter, leave
-from qsim.engines.compiled.records import BLOCKED, GO_ON, NEEDS_DRAWS, UNKNOWN_STEP, Machine, inlined
+from qsim.engines.compiled.records import BLOCKED, GO_ON, NEEDS_DRAWS, UNKNOWN_STEP, Machine, inlined, outlined
 from qsim.engines.compiled.streams import needs_refill, next_draw
 from qsim.plan.steps import NUMBERED_UNITS, WORK_EPSILON, Order
 
@@ -26,7 +26,36 @@ def take_heir(m: Machine, resource: Any, now: float) -> int:
         resource.head = skew_heap.without_top(m, job)
         if m.details[job].rank <= 0:
             resource.mark = m.details[job].rank
+        if m.details[job].impatient:
+            _stop_timer(m, job)
     return job
+
+
+@outlined
+def _stop_timer(m: Machine, job: int) -> None:
+    calendar_queue.cancel(m, job)
+    m.details[job].impatient, m.jobs[job].at = 0, m.details[job].detour
+
+
+@outlined
+def _start_timer(m: Machine, job: int, now: float) -> int:
+    """The job has just joined a queue. From now on it expects to abandon, and being served is the detour."""
+    detail, record = m.details[job], m.jobs[job]
+    record.at, detail.detour = detail.detour, record.at
+    if now + detail.patience > now:
+        calendar_queue.schedule(m, job, now + detail.patience)
+        return BLOCKED
+    leave(m, job, now)
+    return GO_ON
+
+
+@outlined
+def abandon(m: Machine, job: int, step: Any, now: float) -> None:
+    resource, meter = m.resources[step.resource], m.meters[step.meter]
+    resource.head = skew_heap.without(m, resource.head, job)
+    m.details[job].impatient = m.details[job].core = 0
+    meter.count += 1.0
+    meter.total += now - m.jobs[job].since
 
 
 @inlined
@@ -104,7 +133,11 @@ def contend(m: Machine, job: int, step: Any, now: float) -> int:
             return NEEDS_DRAWS
         detail.rank = resource.mark + math.log1p(-next_draw(m, step.stream))
     elif step.order == Order.SHORTEST:
-        detail.rank = -detail.work
+        detail.rank, other = -detail.work, resource.working
+        while other:  # what is left of their work has changed
+            m.details[other].rank, other = now - m.jobs[other].time, m.details[other].peer
+    elif step.order == Order.LONGEST:
+        detail.rank = detail.work
     elif step.order == Order.FIXED:
         detail.rank = step.rank
     else:
@@ -119,7 +152,8 @@ def contend(m: Machine, job: int, step: Any, now: float) -> int:
         m.jobs[job].at = step.target
         enter(m, job, step.meter, now)
         _join_queue(m, resource, job, False)
-        return BLOCKED
+        return _start_timer(m, job, now) if detail.impatient else BLOCKED
+    detail.impatient = 0
     m.meters[step.meter].count += 1.0
     return GO_ON
 

@@ -75,6 +75,21 @@ def apportion(m: Machine, step: Any, now: float) -> None:
         _start_timer(m, pool, now)
 
 
+@outlined
+def divide(m: Machine, step: Any, now: float) -> None:
+    first, end, shares = int64(step.first), int64(step.last) + 1, 0.0
+    for at in range(first, end, FIELDS):
+        if m.meters[int64(m.table[at + METER])].level:
+            shares += m.table[at + SHARE]
+    for at in range(first, end, FIELDS):
+        if m.meters[int64(m.table[at + METER])].level:
+            pool = m.resources[int64(m.table[at + RESOURCE])]
+            _update(pool, now)
+            _stop_timer(m, pool)
+            pool.servers = m.table[at + SHARE] / shares
+            _start_timer(m, pool, now)
+
+
 @inlined
 def _limit(m: Machine, at: int, cores: float) -> float:
     return min(m.meters[int64(m.table[at + METER])].level, cores) * (m.table[at + SHARE] if m.table[at + CAP] else 1.0)
@@ -88,7 +103,7 @@ def _fair_speed(m: Machine, at: int, cores: float, bonus: float) -> float:
 @inlined
 def _update(pool: Any, now: float) -> None:
     if pool.jobs:
-        gained = (now - pool.updated) * min(pool.jobs, pool.free) / pool.weights
+        gained = (now - pool.updated) * min(pool.jobs, pool.servers) / pool.weights
         pool.server_time += gained
         pool.virtual_time += gained * pool.speed
     else:
@@ -106,7 +121,7 @@ def _stop_timer(m: Machine, pool: Any) -> None:
 def _start_timer(m: Machine, pool: Any, now: float) -> None:
     if pool.working:
         work = -m.details[pool.working].rank - pool.virtual_time
-        left = work * pool.weights / (min(pool.jobs, pool.free) * pool.speed)
+        left = work * pool.weights / (min(pool.jobs, pool.servers) * pool.speed)
         calendar_queue.schedule(m, pool.working, now + max(left, now * TICK))
 
 

@@ -22,6 +22,21 @@ def without_top(m: Machine, top: int) -> int:
 
 
 @inlined
+def without(m: Machine, top: int, job: int) -> int:
+    """The new top, once any one job is taken out."""
+    rest = without_top(m, job)
+    if job == top:
+        return rest
+    above = m.details[job].above
+    m.details[rest].above = above
+    if m.details[above].left == job:
+        m.details[above].left = rest
+    else:
+        m.details[above].right = rest
+    return top
+
+
+@inlined
 def _before(first: Any, second: Any) -> bool:
     return first.rank > second.rank or (first.rank == second.rank and first.turn < second.turn)
 
@@ -32,9 +47,9 @@ def _merge(details: Any, one: int, other: int) -> int:
         one, other = other, one
     top = one
     while other:
-        parent = details[one]
+        above, parent = one, details[one]
         one, parent.right = parent.right, parent.left
         if not one or _before(details[other], details[one]):
             one, other = other, one
-        parent.left = one
+        parent.left, details[one].above = one, above
     return top

@@ -57,6 +57,13 @@ def discard(m: Machine, mark: Any, now: float) -> None:
 
 
 @inlined
+def remember(m: Machine, mark: Any, meter: int, now: float) -> None:
+    discard(m, mark, now)
+    shift(m.meters[meter], now, 0.0)
+    m.meters[meter].level = now - mark.since
+
+
+@inlined
 def tally(m: Machine, index: int, change: float, now: float) -> None:
     meter, histogram = m.meters[index], m.histograms[index]
     if histogram.first:

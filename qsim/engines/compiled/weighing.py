@@ -49,7 +49,7 @@ def _rate(m: Machine, hold: Any) -> float:
     rate = m.meters[hold.meter].level * hold.rate
     if hold.shared:
         pool = m.resources[hold.shared - 1]
-        return rate * min(pool.jobs, pool.free) * pool.speed / (pool.weights if pool.jobs else 1.0)
+        return rate * min(pool.jobs, pool.servers) * pool.speed / (pool.weights if pool.jobs else 1.0)
     return rate
 
 

@@ -9,6 +9,7 @@ import simpy
 from qsim.engines.protocol import CROWDED, FLOODED, OVERRUN
 from qsim.engines.readable.job import Branches, Job
 from qsim.engines.readable.meters import Meters
+from qsim.engines.readable.pieces import Family
 from qsim.engines.readable.resources import Pool
 from qsim.engines.readable.sharing import SharedServers, fair_speeds
 from qsim.engines.readable.turns import Turn, Turns
@@ -25,7 +26,8 @@ Process = Generator[simpy.Event, Any, None]
 Waking = steps.Ask | steps.Send | steps.Forward | steps.Fork | steps.Reply | steps.Signal | steps.Finish
 Immediate = (
     steps.Release | steps.Pass | steps.Spawn | steps.Draw | steps.SetRate | steps.Apportion | steps.BeginFork
-    | steps.Begin | steps.End | steps.Discard | steps.Tally
+    | steps.Divide | steps.Patience | steps.Abandon | steps.Split
+    | steps.Begin | steps.End | steps.Discard | steps.Remember | steps.Tally
     | steps.Choose | steps.RoundRobin | steps.ShortestQueue | steps.When | steps.SetFlag | steps.Repeat
 )  # fmt: skip
 
@@ -67,15 +69,7 @@ class SimpyEngine:
                         self.events += 1
                     meters.leave(job)
                 case steps.Acquire():
-                    pool = self.pools[step.resource]
-                    job.rank = pool.rank(
-                        job, step, next(self.streams[step.stream]) if step.order == Order.RANDOM else 0
-                    )
-                    meters.enter(job, step.meter)
-                    if turn := pool.request(job):
-                        yield turn
-                        at = at if step.target is None else step.target
-                    meters.leave(job)
+                    at = yield from self.acquire(job, step)
                 case steps.Work():
                     yield from self.work(job, step)
                 case steps.Share():
@@ -107,6 +101,11 @@ class SimpyEngine:
                     if turn := self.woken_by(job, step):
                         self.turns.give(turn)
                         yield from self.stand_by(job, self.turns.push(Turn(env, job)))
+                case steps.Gather():
+                    at = yield from self.gather(job, step)
+                case steps.Merge() | steps.Desert():
+                    self.end_piece(job, step)
+                    return
                 case steps.Defer():
                     if turn := self.turns.defer(job):
                         yield from self.stand_by(job, turn)
@@ -118,6 +117,50 @@ class SimpyEngine:
                     return
                 case _:
                     at = self.act(job, step)
+
+    def acquire(self, job: Job, step: steps.Acquire) -> Generator[simpy.Event, Any, int]:
+        """Return the next step."""
+        pool, at = self.pools[step.resource], step.then
+        job.rank = pool.rank(job, step, next(self.streams[step.stream]) if step.order == Order.RANDOM else 0)
+        (patience, given_up), job.patience = job.patience or (None, at), None
+        self.meters.enter(job, step.meter)
+        if turn := pool.request(job):
+            if patience is not None and self.env.now + patience == self.env.now:
+                at = given_up
+            else:
+                if patience:
+                    pool.start_timer(turn, patience)
+                yield turn
+                at = at if step.target is None else step.target
+                if job.timer:
+                    self.events += 1
+                    at = given_up
+        self.meters.leave(job)
+        return at
+
+    def gather(self, job: Job, step: steps.Gather) -> Generator[simpy.Event, Any, int]:
+        """Return the next step."""
+        if not (family := job.family):
+            return step.target if step.must_send else step.then
+        family.needed, family.turn = min(step.quorum or family.left, family.left), Turn(self.env, job)
+        yield family.turn
+        return step.target if family.has_failed else step.then
+
+    def end_piece(self, piece: Job, step: steps.Merge | steps.Desert) -> None:
+        family = piece.kin
+        assert family is not None and family.turn is not None
+        if family.is_open and isinstance(step, steps.Merge):
+            self.meters.enter(piece, step.meter)
+            family.merged.append(piece)
+        else:
+            self.alive -= 1
+            family.left -= 1 if family.is_open else 0
+        if family.is_open and family.is_decided:
+            for waiting in reversed(family.merged):
+                self.meters.leave(waiting)
+            self.alive -= len(family.merged)
+            family.parent.family = None
+            family.turn.succeed()
 
     def wait(self, job: Job, meter: int = NOWHERE) -> Process:
         """Wait for a reply, or for branches to end."""
@@ -199,6 +242,18 @@ class SimpyEngine:
                 self.start(Job(job.customer), step.target).succeed()
                 if step.arrival:
                     job.customer = next(self._customers)
+            case steps.Split():
+                job.family = job.family or Family(job)
+                job.family.left += 1
+                self.start(Job(job.customer, kin=job.family), step.target).succeed()
+            case steps.Patience():
+                job.patience = self.draw(step.stream), step.target
+            case steps.Abandon():
+                self.pools[step.resource].abandon(job)
+                self.meters.tally(job, step.meter, 0)
+                self.meters[step.meter].total += self.env.now - job.since
+            case steps.Remember():
+                self.meters.remember(job, step.slot, step.meter)
             case steps.Begin():
                 self.meters.begin(job, step.slot, step.meter)
             case steps.End():
@@ -221,13 +276,19 @@ class SimpyEngine:
                 ready = [self.meters[portion.meter].level for portion in step.portions]
                 for portion, speed in zip(step.portions, fair_speeds(step, ready), strict=True):
                     self.shared[portion.resource].set_rate(speed)
+            case steps.Divide():
+                present = [portion for portion in step.portions if self.meters[portion.meter].level]
+                *_, shares = itertools.accumulate((each.share for each in present), initial=0.0)  # as the twin adds
+                for portion in present:
+                    self.shared[portion.resource].set_servers(portion.share / shares)
             case steps.RoundRobin():
                 counter = self.meters[step.meter]
                 counter.count += 1
                 return step.branches[int(counter.count - 1) % len(step.branches)].target
             case steps.ShortestQueue():
-                lowest = min(self.meters[branch.meter].level for branch in step.branches)
-                equals = [branch for branch in step.branches if self.meters[branch.meter].level == lowest]
+                rivals = [each for each in step.branches if not self.meters[each.crowd_meter].level] or step.branches
+                lowest = min(self.meters[branch.meter].level for branch in rivals)
+                equals = [branch for branch in rivals if self.meters[branch.meter].level == lowest]
                 return equals[int(next(self.streams[step.stream]) * len(equals))].target
             case steps.SetFlag():
                 job.flags = job.flags | {step.flag} if step.on else job.flags - {step.flag}

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from qsim.engines.readable.pieces import Family
 from qsim.plan import steps
 
 
@@ -26,6 +27,8 @@ class Job:
     core: object = None  # the pre-emptive pool whose unit it holds, or queues for
     unit: int = 0  # that unit's number
     displaced_meter: int = 0  # for its wait, if it is displaced
+    patience: tuple[float, int] | None = None  # how long it will queue, and the step to which it then goes
+    timer: Any = None  # for its patience, until it gets a unit
 
     # As a caller.
     asking: steps.Ask | None = None  # until the reply comes
@@ -40,6 +43,10 @@ class Job:
     shared: "Job | None" = None
     forks: list["Branches"] = field(default_factory=list)  # the latest, and those with branches still running
     joining: int | None = None  # the branches needed by the Join that it waits in
+
+    # As a piece, and as the parent of pieces.
+    kin: Family | None = None
+    family: Family | None = None
 
     @property
     def request(self) -> "Job":

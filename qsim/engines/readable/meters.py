@@ -74,6 +74,13 @@ class Meters(list[MeterSums]):
     def discard(self, job: Job, slot: int) -> None:
         meter, _ = job.spans_with(slot).pop(slot)
         self[meter].shift(self.env.now, -1)
+        self._note(job, meter, "end")
+
+    def remember(self, job: Job, slot: int, meter: int) -> None:
+        _, since = job.spans[slot]
+        self.discard(job, slot)
+        self[meter].shift(self.env.now, 0)
+        self[meter].level = self.env.now - since
 
     def tally(self, job: Job, meter: int, change: float) -> None:
         now, level = self.env.now, self[meter].level

@@ -43,7 +43,11 @@ class Pool:
                 self._mark += 1
                 return self._mark
             case Order.SHORTEST:
+                for other in self.working:  # what is left of their work has changed
+                    other.rank = self.env.now - other.due
                 return -job.work
+            case Order.LONGEST:
+                return job.work
             case Order.RANDOM:
                 # Each job's place is an exponential step beyond the last one served. Having no memory, all that wait
                 # are then equally likely to be first.
@@ -91,6 +95,17 @@ class Pool:
         heapq.heappush(self.queue, (-turn.job.rank, -place if front else place, turn))
         return turn
 
+    def start_timer(self, turn: Turn, patience: float) -> None:
+        """The turn comes without a unit if the timer ends first, and the job's `timer` is then still set."""
+        job = turn.job
+        timer = job.timer = self.env.timeout(patience)
+        timer.callbacks.append(lambda _: turn.come_first() if job.timer is timer else None)
+
+    def abandon(self, job: Job) -> None:
+        self.queue = [place for place in self.queue if place[-1].job is not job]
+        heapq.heapify(self.queue)
+        job.core = job.timer = None
+
     def take_heir(self) -> Turn | None:
         """Give a unit back, and return the turn of the job that gets it, if one waits."""
         self._returns = self._returns + 1 if self._returned == self.env.now else 1
@@ -99,6 +114,7 @@ class Pool:
             self.free += 1
             return None
         order, _, turn = heapq.heappop(self.queue)
+        turn.job.timer = None
         self._mark = self._mark if order < 0 else -order
         return turn
 

@@ -74,6 +74,11 @@ class SharedServers:
         self.speed = speed
         self._retime()
 
+    def set_servers(self, servers: float) -> None:
+        self._update()
+        self.servers = servers
+        self._retime()
+
     @property
     def pace(self) -> float:
         """The work that a unit of weight gets done in a unit of time, while there are jobs."""

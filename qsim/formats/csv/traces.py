@@ -82,7 +82,7 @@ def _only_column(text: str) -> tuple[list[tuple[int, str]], Any]:
 
 
 def with_traces(data: Any, folder: Path, place: tuple[str, ...] = ()) -> Any:
-    """A model's tables, with each `{ dist = "trace", file = ... }` read. Files are relative to the folder."""
+    """A model's tables, with the `file` of each trace or fitted map read. Files are relative to the folder."""
     if not isinstance(data, Mapping):
         return data
     words = {str(key).lower(): value for key, value in data.items()}
@@ -92,4 +92,9 @@ def with_traces(data: Any, folder: Path, place: tuple[str, ...] = ()) -> Any:
             return read_trace(
                 folder / checks.name(given["file"], "file"), given.get("column"), given.get("mode", "resample")
             )
+    if str(words.get("dist")).lower() == "map" and "file" in words:
+        with within(*place):
+            given = checks.fields(data, ("dist", "file", "column"))
+            trace = read_trace(folder / checks.name(given["file"], "file"), given.get("column"))
+            return distribution("map", values=trace.parameters["values"])
     return {key: with_traces(value, folder, (*place, key)) for key, value in data.items()}

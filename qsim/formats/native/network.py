@@ -10,6 +10,7 @@ from qsim.model import checks
 from qsim.model.distributions.families import time_data
 from qsim.model.distributions.times import Time
 from qsim.model.network.classes import JobClass
+from qsim.model.network.forks import Fork, Join
 from qsim.model.network.model import Network
 from qsim.model.network.regions import Region
 from qsim.model.network.stations import Station
@@ -25,11 +26,15 @@ def check_format(version: Any, newest: int) -> None:
 def network_from_data(data: Any) -> Network:
     if isinstance(data, Mapping):
         check_format(data.get("format", FORMAT), FORMAT)
-    top = checks.fields(data, ("format", "name", "stations", "classes", "regions"), required=("stations", "classes"))
+    top = checks.fields(
+        data, ("format", "name", "stations", "classes", "regions", "forks", "joins"), required=("stations", "classes")
+    )
     return Network(
         stations=_section(top, "stations", Station),
         classes=_section(top, "classes", JobClass, "service"),
         regions=_section(top, "regions", Region, "stations"),
+        forks=_section(top, "forks", Fork),
+        joins=_section(top, "joins", Join),
         name=top.get("name", ""),
     )
 
@@ -56,7 +61,7 @@ def plain(value: Any) -> Any:
         members = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return {key: plain(member) for key, member in members.items() if member not in (None, {})}
     if isinstance(value, Mapping):
-        return {key: plain(member) for key, member in value.items()}
+        return {str(key): plain(member) for key, member in value.items()}
     if isinstance(value, tuple):
         return [plain(member) for member in value]
     return "inf" if value == math.inf else value

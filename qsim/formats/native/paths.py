@@ -11,7 +11,7 @@ from qsim.formats.native.network import plain
 from qsim.model import checks
 
 NAMED = {"stations": "station", "classes": "class", "regions": "region", "processors": "processor", "tasks": "task"}
-NAMED |= {"entries": "entry", "activities": "activity"}
+NAMED |= {"entries": "entry", "activities": "activity", "forks": "fork", "joins": "join"}
 
 
 def edited(data: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

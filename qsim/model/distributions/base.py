@@ -68,8 +68,17 @@ class Shape(ABC):
 
     @property
     def is_replayed(self) -> bool:
-        """Whether its draws come in a fixed order, and so are not independent."""
+        """Whether its draws come in a fixed order."""
         return False
+
+    @property
+    def is_correlated(self) -> bool:
+        """Whether a draw depends on those before it."""
+        return self.is_replayed
+
+    def dispersion(self) -> float:
+        """The scv of independent draws whose long sums would vary as much: the index of dispersion for intervals."""
+        return self.moments()[1]
 
 
 class Smooth(Shape):

@@ -6,7 +6,9 @@ from typing import Any
 from qsim.errors import InputError, within
 from qsim.model import checks
 from qsim.model.distributions.base import Family, Shape, refusing_extremes
+from qsim.model.distributions.coxian import COXIAN
 from qsim.model.distributions.from_scipy import SciPyDistribution, equivalent, is_from_scipy
+from qsim.model.distributions.markovian import MMPP
 from qsim.model.distributions.phase_type import MOST_PHASES, PhaseType
 from qsim.model.distributions.shapes import SHAPES
 from qsim.model.distributions.times import Time, time_of
@@ -55,7 +57,11 @@ def distribution(dist: str | SciPyDistribution, /, **parameters: object) -> Time
         - ``lognormal``: `mean`, `scv`; `mu`, `sigma`
         - ``weibull``: `mean`, `scv`; `mean`, `shape`; `shape`, `scale`
         - ``pareto``: `mean`, `scv`; `mean`, `shape`; `shape`, `min`
+        - ``normal``, cut off at 0: `mean`, `sd`; `mean`, `scv`; `mu`, `sigma` (before the cut)
+        - ``coxian``: `mean`, `scv`; `mean`, `scv`, `skewness`; lists of `rates` or `means`, and `chances` of going on
         - ``phase_type``: `start` (the chance of beginning in each phase), `rates` (the sub-generator)
+        - ``map``: the matrices `d0`, `d1`; `mean`, `scv`, `correlation`; `values`, a trace to fit
+        - ``mmpp``: `rates` in each state, and the rates of `switching` between them
         - ``trace``: `values`, and optionally `mode`, which is ``"resample"`` or ``"replay"``
 
         Or a frozen ``expon``, ``gamma``, ``erlang``, ``chi2``, ``lognorm``, ``gibrat``, ``weibull_min``, ``rayleigh``
@@ -111,7 +117,7 @@ def _hyperexponential(probabilities: object, means: object) -> Shape:
     return PhaseType.checked(probabilities, matrix)
 
 
-# The first four are special cases of other shapes, and are stored as those.
+# The first six are special cases of other shapes, and are stored as those.
 FAMILIES: Mapping[str, Family] = {
     "constant": Family(
         {"value": lambda value: TwoMoments(value, 0), "mean": lambda mean: TwoMoments(mean, 0)},
@@ -122,6 +128,8 @@ FAMILIES: Mapping[str, Family] = {
     "hyperexponential": Family(
         {"mean scv": _balanced, "probabilities means": _hyperexponential}, checked_by_form=("probabilities", "means")
     ),
+    "coxian": COXIAN,
+    "mmpp": MMPP,
     **{name: shape.family() for name, shape in SHAPES.items()},
 }
-SPELLINGS = {"deterministic": "constant", "exp": "exponential", "ph": "phase_type"}
+SPELLINGS = {"deterministic": "constant", "exp": "exponential", "ph": "phase_type", "cox": "coxian", "mmpp2": "mmpp"}

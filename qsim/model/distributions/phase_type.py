@@ -92,7 +92,7 @@ class PhaseType(Shape):
         import numpy as np
 
         start, rates = np.array(self.start), np.array(self.rates)
-        if _jumps(rates) > MOST_JUMPS:
+        if mean_jumps(rates) > MOST_JUMPS:
             return in_order(_by_inversion(start, rates, random))
         return in_order(lambda: _by_jumping(start, rates, random))
 
@@ -112,7 +112,7 @@ def _by_jumping(start: Floats, rates: Floats, random: Generator) -> Floats:
     return times
 
 
-def _jumps(rates: Floats) -> float:
+def mean_jumps(rates: Floats) -> float:
     """The mean number of phases that a draw passes through, from the worst one to start in."""
     import numpy as np
 

@@ -1,4 +1,4 @@
-"""The named shapes. To add a distribution, write its class here and list it in `SHAPES`."""
+"""The named shapes. To add a distribution, write its class and list it in `SHAPES`."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, final
 from qsim.errors import InputError
 from qsim.model import limits
 from qsim.model.distributions.base import Family, Fill, Shape, Smooth, filling, signed
+from qsim.model.distributions.markovian import MarkovianProcess
+from qsim.model.distributions.normal import Normal
 from qsim.model.distributions.phase_type import PhaseType
 from qsim.model.distributions.trace import Trace
 from qsim.model.distributions.two_moments import TwoMoments, gamma_top_moments
@@ -252,5 +254,6 @@ class Pareto(Smooth):
 
 # By `Time.dist`. A time that has none is a `TwoMoments`.
 SHAPES: Mapping[str, type[Shape]] = {
-    shape.dist: shape for shape in (Uniform, Gamma, Lognormal, Weibull, Pareto, PhaseType, Trace)
+    shape.dist: shape
+    for shape in (Uniform, Gamma, Lognormal, Weibull, Pareto, Normal, PhaseType, MarkovianProcess, Trace)
 }

@@ -57,7 +57,7 @@ class Time:
     Notes
     -----
     `dataclasses.replace` keeps a named shape. A new `mean` scales every draw. A new `scv` picks another member of the
-    family, which a trace or a phase type cannot do. The new moments are met to within rounding.
+    family, which a trace, a phase type or a map cannot do. The new moments are met to within rounding.
 
     Examples
     --------
@@ -114,7 +114,7 @@ class Time:
     @property
     def tail(self) -> float:
         """Roughly, how many exponential draws one of these is worth in making a run noisy."""
-        return max(self.scv, 1.0) if self.scv < math.inf else INFINITE_TAIL
+        return max(self.scv, dispersion(self), 1.0) if self.scv < math.inf else INFINITE_TAIL
 
     @property
     def longest_left(self) -> float:
@@ -136,6 +136,17 @@ def shape_of(time: Time) -> Shape:
     if time.dist not in SHAPES:
         raise InputError(unknown("distribution", time.dist, SHAPES), "dist")
     return SHAPES[time.dist](**time.parameters)
+
+
+def is_correlated(time: Time) -> bool:
+    return time.dist is not None and shape_of(time).is_correlated
+
+
+def dispersion(time: Time) -> float:
+    """As `Shape.dispersion`. A replayed trace may undo its own noise."""
+    if not is_correlated(time):
+        return time.scv
+    return 0.0 if time.is_replayed else shape_of(time).dispersion()
 
 
 def time_of(shape: Shape) -> Time:

@@ -3,17 +3,16 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any
 
 from frozendict import frozendict
 
-from qsim.errors import InputError, quote
+from qsim.errors import InputError, quote, within
 from qsim.model import checks, limits
 from qsim.model.distributions.families import TimeLike, as_time
 from qsim.model.distributions.times import NO_TIME, Time
-
-Policy = Literal["round_robin", "shortest_queue"]
-POLICIES: tuple[Policy, ...] = get_args(Policy)
+from qsim.model.network.counts import Count, CountLike, checked_count
+from qsim.model.network.policies import Row, checked_row
 
 
 @dataclass(frozen=True, init=False)
@@ -44,8 +43,10 @@ class JobClass:
     route : sequence of str, optional
         The stations of one cycle, in order. If the network has one station, no route or routing is needed.
     routing : mapping of str to mapping, optional
-        In place of `route`: for ``"start"`` and each station, the probability of each next station or of ``"end"``.
-        A row may instead be ``{"round_robin": stations}`` or ``{"shortest_queue": stations}``.
+        In place of `route`: for ``"start"``, each station and each join, the probability of each next place or of
+        ``"end"``. A row may instead be a policy with a list of places: ``"round_robin"``, ``"shortest_queue"``,
+        ``"shortest_response"`` or ``"fastest_service"``. Or it gives probabilities from each number of jobs on, as in
+        ``{"by_jobs": {0: {"a": 1}, 3: {"b": 1}}, "at": "a"}``.
     switch : mapping of str to mapping, optional
         By station, the probability of leaving it as each other class.
     priority : int, optional
@@ -55,6 +56,14 @@ class JobClass:
     visits : mapping of str to float, optional
         In place of `route`: the mean number of visits that one cycle makes to each station. A cycle makes the whole
         number of them, spread evenly among its other visits, and one more with the chance that is left over.
+    patience : mapping of str to time, optional
+        By station, how long a job waits for its service to begin before it abandons. An open job is then gone, and a
+        closed customer goes back to thinking.
+    balk : mapping of str to sequence of float, optional
+        By station, the probability that a job leaves in that way at once, if it finds 0, 1, 2, ... jobs there. The last
+        holds from there on.
+    batch : int or mapping of int to float, optional
+        The jobs in each open arrival, or the probability of each number. The `arrival_rate` counts batches.
 
     Examples
     --------
@@ -76,11 +85,14 @@ class JobClass:
     service: Mapping[str, Time]
     second_phase: Mapping[str, Time]
     route: tuple[str, ...] | None
-    routing: Mapping[str, Mapping[str, float | tuple[str, ...]]] | None
+    routing: Mapping[str, Row] | None
     switch: Mapping[str, Mapping[str, float]]
     priority: int | None
     weight: float | None
     visits: Mapping[str, float] | None
+    patience: Mapping[str, Time]
+    balk: Mapping[str, tuple[float, ...]]
+    batch: Count | None
 
     def __init__(
         self,
@@ -92,11 +104,14 @@ class JobClass:
         think: TimeLike = 0.0,
         second_phase: Mapping[str, TimeLike] | None = None,
         route: Sequence[str] | None = None,
-        routing: Mapping[str, Mapping[str, float | Sequence[str]]] | None = None,
+        routing: Mapping[str, Mapping[str, object]] | None = None,
         switch: Mapping[str, Mapping[str, float]] | None = None,
         priority: int | None = None,
         weight: float | None = None,
         visits: Mapping[str, float] | None = None,
+        patience: Mapping[str, TimeLike] | None = None,
+        balk: Mapping[str, Sequence[float] | checks.Array] | None = None,
+        batch: CountLike | None = None,
     ) -> None:
         for rivals in (
             {"route": route, "routing": routing, "visits": visits},
@@ -115,12 +130,17 @@ class JobClass:
             service=_times(service, "service"),
             second_phase=_times({} if second_phase is None else second_phase, "second_phase"),
             route=None if route is None else tuple(checks.name(stop, "route") for stop in checks.items(route, "route")),
-            routing=None if routing is None else _rows(routing, "routing"),
-            switch=_rows({} if switch is None else switch, "switch"),
+            routing=None if routing is None else _routing(routing),
+            switch=_switches({} if switch is None else switch),
             priority=None if priority is None else checks.whole(priority, "priority", least=0),
             weight=None if weight is None else checks.number(weight, "weight", positive=True, most=1e9),
             visits=None if visits is None else _visits(visits),
+            patience=_times({} if patience is None else patience, "patience"),
+            balk=_balking({} if balk is None else balk),
+            batch=None if batch is None else checked_count(batch, "batch", least=1),
         )
+        if self.batch is not None and not self.arrivals:
+            raise InputError('only open arrivals come in batches; give the class an "arrival_rate"', "batch")
         if self.interarrival and not self.interarrival.mean:
             raise InputError("must be above 0", "interarrival")
         if self.route == ():
@@ -154,23 +174,35 @@ def _visits(value: Any) -> Mapping[str, float]:
     return frozendict(visits)
 
 
-def _rows(value: Any, key: str) -> Mapping[str, Mapping[str, Any]]:
-    """Chances by source and target. A row of `routing` may instead be one policy with a list of stations."""
+def _routing(value: Any) -> Mapping[str, Row]:
     rows = {}
-    for source, given in checks.table(value, key).items():
-        row = dict(checks.table(given, key, source))
-        if key == "routing" and len(row) == 1 and isinstance(*row.values(), list | tuple):  # type: ignore[call-arg]
-            [(policy, targets)] = row.items()
-            row = {
-                checks.keyword(policy.replace("-", "_"), "policy", POLICIES, key, source): checks.names(
-                    targets, key, source
-                )
-            }
-            if not targets:
-                raise InputError("lists no station; name at least one", key, source)
-        else:
-            row = {target: checks.number(chance, key, source, target) for target, chance in row.items()}
-            rest = max(1 - math.fsum(row.values()), 0) if key == "switch" else 0  # the others keep their class
-            checks.probabilities([*row.values(), rest], key, source)
+    for source, row in checks.table(value, "routing").items():
+        with within("routing", source):
+            rows[source] = checked_row(row)
+    return frozendict(rows)
+
+
+def _switches(value: Any) -> Mapping[str, Mapping[str, float]]:
+    rows = {}
+    for source, given in checks.table(value, "switch").items():
+        with within("switch", source):
+            row = {target: checks.number(chance, target) for target, chance in checks.table(given).items()}
+            checks.probabilities([*row.values(), max(1 - math.fsum(row.values()), 0)])  # the others keep their class
         rows[source] = frozendict(row)
+    return frozendict(rows)
+
+
+def _balking(value: Any) -> Mapping[str, tuple[float, ...]]:
+    if not isinstance(value, Mapping):
+        raise InputError(
+            f"must give chances for each station, as in {{ desk = [0, 0.2, 1] }}, not {quote(value)}", "balk"
+        )
+    rows = {}
+    for station, chances in checks.table(value, "balk").items():
+        with within("balk", station):
+            rows[station] = tuple(checks.number(chance, most=1) for chance in checks.items(chances))
+            if not 0 < len(rows[station]) <= limits.AT_ONCE:
+                raise InputError(
+                    f"must list from 1 to {limits.AT_ONCE:,} chances: with no job present, with 1, and so on"
+                )
     return frozendict(rows)

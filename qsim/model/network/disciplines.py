@@ -10,7 +10,10 @@ class Selection(Enum):
     OLDEST = auto()
     NEWEST = auto()
     RANDOM = auto()
-    SHORTEST = auto()
+    SHORTEST = auto()  # with pre-emption, by what is left
+    LONGEST = auto()
+    SHORTEST_MEAN = auto()
+    LONGEST_MEAN = auto()
     PRIORITY = auto()
 
 
@@ -18,6 +21,7 @@ class Discipline(NamedTuple):
     selection: Selection | None  # None if nobody waits, because all the jobs share the servers
     preemptive: bool = False  # whether an arrival that would be selected first takes a server from another
     spellings: tuple[str, ...] = ()
+    by_class: bool = False  # whether a share goes to each class that is present, and not to each job
 
     @property
     def shares(self) -> bool:
@@ -41,6 +45,11 @@ DISCIPLINES = {
     "ps": Discipline(None, spellings=("dps",)),
     "lcfs-pr": Discipline(Selection.NEWEST, preemptive=True, spellings=_preemptive("lcfs")),
     "priority-pr": Discipline(Selection.PRIORITY, preemptive=True, spellings=_preemptive("priority")),
+    "ljf": Discipline(Selection.LONGEST),
+    "sept": Discipline(Selection.SHORTEST_MEAN),
+    "lept": Discipline(Selection.LONGEST_MEAN),
+    "srpt": Discipline(Selection.SHORTEST, preemptive=True),
+    "gps": Discipline(None, by_class=True),
 }
 SPELLINGS = {spelling: name for name, each in DISCIPLINES.items() for spelling in each.spellings}
 PREEMPTIVE = tuple(name for name, each in DISCIPLINES.items() if each.preemptive)

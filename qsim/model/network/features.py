@@ -6,8 +6,12 @@ from qsim.errors import quote
 from qsim.model.distributions.times import Time
 from qsim.model.features import Catalogue, Feature
 from qsim.model.network.classes import JobClass
+from qsim.model.network.counts import chances_of
+from qsim.model.network.forks import sent
+from qsim.model.network.regions import drops
+from qsim.model.network.routing import Place
 from qsim.model.network.stations import Station
-from qsim.model.network.structure import NetworkStructure, all_ways
+from qsim.model.network.structure import NetworkStructure, all_ways, can_abandon, fork_at, quorum_at, stations_of
 
 FEATURES = Catalogue()
 feature = FEATURES.feature
@@ -31,14 +35,16 @@ def _visitors(network: NetworkStructure, station: str) -> list[JobClass]:
 
 def _times(network: NetworkStructure) -> Iterator[tuple[str, Time]]:
     """Every time whose shape can matter, with its class. That of a second phase at a delay holds nobody up."""
-    for name, station, _ in (place for chain in network.chains.values() for place in chain.ways):
-        job_class = network.classes[name]
+    for place in (place for chain in network.chains.values() for place in chain.ways):
+        name, station, job_class = place.job_class, place.station, network.classes[place.job_class]
         if station is None:
             yield name, job_class.interarrival or job_class.think
-            continue
-        yield name, job_class.service[station]
-        if not network.stations[station].is_delay:
-            yield name, job_class.second_phase_at(station)
+        elif station in network.stations:
+            yield name, job_class.service[station]
+            if not network.stations[station].is_delay:
+                yield name, job_class.second_phase_at(station)
+            if can_abandon(network, station, name):
+                yield name, job_class.patience[station]
 
 
 # Stations.
@@ -72,7 +78,12 @@ def DELAYS(network: NetworkStructure) -> Uses:
 
 @feature("finite capacity", "Station.capacity")
 def CAPACITY(network: NetworkStructure) -> Uses:
-    return (f"the finite capacity of {quote(name)}" for name, station in _stations(network) if station.capacity)
+    return (f"the finite capacity of {quote(name)}" for name, station in _stations(network) if station.drops)
+
+
+@feature("blocking after service", "Station.when_full")
+def BLOCKING(network: NetworkStructure) -> Uses:
+    return (f"the blocking at {quote(name)}" for name, station in _stations(network) if station.blocks)
 
 
 @feature("load-dependent rates", "Station.rates")
@@ -114,6 +125,11 @@ SHORTEST_JOB_FIRST = _discipline("sjf", "shortest job first")
 PROCESSOR_SHARING = _discipline("ps", "processor sharing")
 PREEMPTIVE_LCFS = _discipline("lcfs-pr", "pre-emptive LCFS")
 PREEMPTIVE_PRIORITIES = _discipline("priority-pr", "pre-emptive priorities")
+LONGEST_JOB_FIRST = _discipline("ljf", "longest job first")
+SHORTEST_MEAN_FIRST = _discipline("sept", "shortest expected time first")
+LONGEST_MEAN_FIRST = _discipline("lept", "longest expected time first")
+SHORTEST_REMAINING_FIRST = _discipline("srpt", "shortest remaining time first")
+GENERALISED_SHARING = _discipline("gps", "generalised processor sharing")
 
 
 @feature("priorities", "discipline priority", "JobClass.priority")
@@ -146,7 +162,7 @@ def OPEN_CLASSES(network: NetworkStructure) -> Uses:
 
 def reaches_a_queue(network: NetworkStructure, job_class: str) -> bool:
     """Whether the class, or one that it switches to, visits a station where jobs affect each other."""
-    stations = (network.stations[place.station] for place in network.chain_of[job_class].ways if place.station)
+    stations = (network.stations[name] for name, _ in stations_of(network, network.chain_of[job_class]))
     return any(station.rates or not station.is_delay for station in stations)
 
 
@@ -166,6 +182,28 @@ def NON_POISSON_ARRIVALS_AT_DELAYS(network: NetworkStructure) -> Uses:
     return _not_poisson(network, at_queues=False)
 
 
+@feature("batch arrivals", "JobClass.batch")
+def BATCHES(network: NetworkStructure) -> Uses:
+    names = (name for name, each in network.classes.items() if max(chances_of(each.batch or 1)) > 1)
+    return (f"the batch arrivals of class {quote(name)}" for name in names)
+
+
+@feature("abandonment", "JobClass.patience")
+def ABANDONMENT(network: NetworkStructure) -> Uses:
+    for name, each in network.classes.items():
+        for station in each.patience:
+            if name in network.visitors[station] and can_abandon(network, station, name):
+                yield f"the abandonment of class {quote(name)} at {quote(station)}"
+
+
+@feature("balking", "JobClass.balk")
+def BALKING(network: NetworkStructure) -> Uses:
+    for name, each in network.classes.items():
+        for station, chances in each.balk.items():
+            if name in network.visitors[station] and any(chances):
+                yield f"the balking of class {quote(name)} at {quote(station)}"
+
+
 @feature("routing by chance", "JobClass.routing")
 def RANDOM_ROUTING(network: NetworkStructure) -> Uses:
     ways = (way for way in all_ways(network) if len(way.moves) > 1 and not way.policy)
@@ -183,11 +221,47 @@ def _policy(policy: str, name: str) -> Feature:
 
 ROUND_ROBIN = _policy("round_robin", "round-robin routing")
 SHORTEST_QUEUE = _policy("shortest_queue", "shortest-queue routing")
+SHORTEST_RESPONSE = _policy("shortest_response", "shortest-response routing")
+FASTEST_SERVICE = _policy("fastest_service", "fastest-service routing")
+ROUTING_BY_JOBS = _policy("by_jobs", "routing by the number of jobs")
 
 
 @feature("class switching", "JobClass.switch")
 def CLASS_SWITCHING(network: NetworkStructure) -> Uses:
     return (f"the class switching of {quote(name)}" for name, each in network.chains.items() if len(each.classes) > 1)
+
+
+# Forks and joins.
+
+
+def _forks(network: NetworkStructure) -> Iterator[Place]:
+    return (fork for chain in network.chains.values() for fork in chain.pieces)
+
+
+@feature("forks and joins", "Network.forks", "Network.joins", "Fork.to", "Fork.switch", "Fork.by_class")
+def FORKS(network: NetworkStructure) -> Uses:
+    yield from (f"the fork {quote(fork.station)}" for fork in _forks(network))
+    stops = (stop for chain in network.chains.values() for stop in chain.ways) if network.joins else ()
+    yield from (f"the join {quote(stop.station)}" for stop in stops if stop.station in network.joins)
+
+
+@feature("random forks", "Fork.choose", "Fork.when_empty")
+def RANDOM_FORKS(network: NetworkStructure) -> Uses:
+    for place in _forks(network):
+        fork = fork_at(network, place)
+        counts = (count for to in fork.places for _, count in sent(fork, to, place.job_class))
+        if fork.choose is not None or any(len(chances_of(count)) > 1 for count in counts):
+            yield f"the random pieces of the fork {quote(place.station)}"
+
+
+@feature("nested forks", "Network.forks")
+def NESTED_FORKS(network: NetworkStructure) -> Uses:
+    return (f"nested forks, such as {quote(fork.station)}" for fork in _forks(network) if fork.parent)
+
+
+@feature("quorums", "Join.quorum")
+def QUORUMS(network: NetworkStructure) -> Uses:
+    return (f"the quorum after {quote(fork.station)}" for fork in _forks(network) if quorum_at(network, fork))
 
 
 # Regions.
@@ -202,6 +276,12 @@ def REGIONS(network: NetworkStructure) -> Uses:
 def CLASS_LIMITS(network: NetworkStructure) -> Uses:
     regions = (name for name, region in network.regions.items() if region.class_capacity)
     return (f"the limits by class of the region {quote(name)}" for name in regions)
+
+
+@feature("regions that drop", "Region.when_full")
+def DROPPING_REGIONS(network: NetworkStructure) -> Uses:
+    regions = (name for name, region in network.regions.items() if any(drops(region, each) for each in network.classes))
+    return (f"the losses at the region {quote(name)}" for name in regions)
 
 
 @feature("nested regions", "Region.stations")
@@ -232,7 +312,9 @@ GAMMA = _shape("gamma", "gamma times with an scv over 1")
 LOGNORMAL = _shape("lognormal", "lognormal times")
 WEIBULL = _shape("weibull", "Weibull times")
 PARETO = _shape("pareto", "Pareto times")
-PHASE_TYPE = _shape("phase_type", "phase-type times", "distribution hyperexponential")
+NORMAL = _shape("normal", "truncated normal times")
+PHASE_TYPE = _shape("phase_type", "phase-type times", "distribution hyperexponential", "distribution coxian")
+MAP = _shape("map", "correlated times from a MAP", "distribution mmpp")
 TRACE = _shape("trace", "times from a trace")
 
 
@@ -243,4 +325,4 @@ def REPLAYED_TRACES(network: NetworkStructure) -> Uses:
 
 # Groups that are often handled together. A new feature joins one only when all who list the group can handle it.
 CORE = frozenset({BASICS, MULTISERVERS, DELAYS, FIFO})
-INDEPENDENT_TIMES = frozenset({ANY_SCV, UNIFORM, GAMMA, LOGNORMAL, WEIBULL, PARETO, PHASE_TYPE, TRACE})
+INDEPENDENT_TIMES = frozenset({ANY_SCV, UNIFORM, GAMMA, LOGNORMAL, WEIBULL, PARETO, NORMAL, PHASE_TYPE, TRACE})

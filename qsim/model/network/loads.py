@@ -18,9 +18,9 @@ def groups_of(network: Network, classes: list[str]) -> dict[str, list[str]]:
 
 
 def population(network: Network, classes: list[str]) -> float:
-    """The most customers that can be in these classes at once."""
+    """The most jobs, or pieces of them, that can be in these classes at once."""
     chains = {network.chain_of[name].name for name in classes}
-    return sum(network.chains[name].population or math.inf for name in chains)
+    return sum((network.chains[name].population or math.inf) * network.widths[name] for name in chains)
 
 
 def open_visits(network: Network) -> dict[str, dict[str, float]]:
@@ -29,8 +29,8 @@ def open_visits(network: Network) -> dict[str, dict[str, float]]:
         chain.name
         for chain in network.chains.values()
         if chain.rate
-        and not any(way.policy == "shortest_queue" for ways in chain.ways.values() for way, _ in ways)
-        and not any(stop.station and network.stations[stop.station].capacity for stop in chain.ways)
+        and not any(way.follows_state for ways in chain.ways.values() for way, _ in ways)
+        and not network.exits[chain.name]
     }
     return {
         station: {
@@ -62,6 +62,8 @@ def overloads(network: Network) -> list[str]:
         slowed = speeds[-1] / max(speeds) if network.regions_at[station] else 1.0
         shares.append((station, open_load(network, station, visits) * slowed))
     for name, region in network.regions.items():
+        if any(place in network.forks for place in region.stations):  # pieces are served side by side
+            continue
         inside = _least_inside(network, region.stations, arriving)
         shares.append((name, math.fsum(inside.values()) / (region.capacity or math.inf)))
         shares += [(name, inside.get(job_class, 0.0) / limit) for job_class, limit in region.class_capacity.items()]
@@ -75,7 +77,7 @@ def overloads(network: Network) -> list[str]:
 def _least_inside(network: Network, stations: Sequence[str], arriving: dict[str, dict[str, float]]) -> dict[str, float]:
     """By open class, the mean number of its jobs at these stations if none of them ever waited."""
     inside: dict[str, float] = defaultdict(float)
-    for station in stations:
+    for station in filter(network.stations.__contains__, stations):
         fastest = max(network.stations[station].rates or (1.0,))
         for name, rate in arriving[station].items():
             inside[name] += rate * network.classes[name].service[station].mean / fastest

@@ -10,7 +10,10 @@ from qsim.errors import InputError, quote
 from qsim.model import checks, limits
 from qsim.model.network import rules
 from qsim.model.network.classes import JobClass
+from qsim.model.network.doubts import doubts
 from qsim.model.network.features import FEATURES
+from qsim.model.network.forks import Fork, Join
+from qsim.model.network.names import check_names
 from qsim.model.network.regions import Region
 from qsim.model.network.routing import Place
 from qsim.model.network.stations import Station
@@ -36,6 +39,10 @@ class Network(NetworkStructure):
         Any text.
     regions : mapping of str to Region, optional
         The finite capacity regions, by name.
+    forks : mapping of str to Fork, optional
+        The forks, by name. They stand in a class's `routing` like stations.
+    joins : mapping of str to Join, optional
+        The joins, by name.
 
     Raises
     ------
@@ -60,10 +67,12 @@ class Network(NetworkStructure):
             stations=checks.members(self.stations, Station, "stations", limits.STATIONS),
             classes=checks.members(self.classes, JobClass, "classes", limits.CLASSES),
             regions=checks.members(self.regions, Region, "regions", limits.REGIONS, least=0),
+            forks=checks.members(self.forks, Fork, "forks", limits.STATIONS, least=0),
+            joins=checks.members(self.joins, Join, "joins", limits.STATIONS, least=0),
         )
         if ALL in self.classes:
             raise InputError(f"results use {quote(ALL)} for totals; rename this class", "classes", ALL)
-        rules.check_names(self)
+        check_names(self)
         checks.set_fields(self, classes=frozendict({name: self._routed(name) for name in self.classes}))
         rules.check(self)
 
@@ -80,9 +89,10 @@ class Network(NetworkStructure):
     def is_multiserver(self) -> bool:
         """Whether there is just one plain FIFO station, which every cycle of a closed class visits once."""
         [name, *others], station = self.stations, next(iter(self.stations.values()))
-        plain = station.discipline == "fifo" and not (others or station.rates or self.regions)
+        plain = station.discipline == "fifo" and not (others or station.rates or station.capacity or self.regions)
         return plain and all(
             chain.population
+            and not self.exits[chain.name]
             and len(chain.classes) == 1
             and [chain.moves(stop) for stop in chain.ways]
             == [((Place(chain.name, place), 1.0),) for place in (name, None)]
@@ -96,8 +106,9 @@ class Network(NetworkStructure):
 
     def summary(self) -> str:
         """Its size, in one line."""
-        return f"stations: {len(self.stations)}, classes: {len(self.classes)}"
+        forks = f", forks: {len(self.forks)}" if self.forks else ""
+        return f"stations: {len(self.stations)}, classes: {len(self.classes)}{forks}"
 
     def warnings(self) -> list[str]:
         """What is valid, but probably not meant."""
-        return list(rules.doubts(self))
+        return list(doubts(self))

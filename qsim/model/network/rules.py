@@ -1,45 +1,17 @@
 """The rules that hold between the parts of a network."""
 
 import itertools
-import math
-from collections.abc import Iterator
 
-from qsim.errors import InputError, quote, unknown
+from qsim.errors import InputError, quote
 from qsim.model import limits
+from qsim.model.graphs import reachable
+from qsim.model.network.chains import ancestors
 from qsim.model.network.disciplines import DISCIPLINES, PREEMPTIVE
-from qsim.model.network.routing import END, START
-from qsim.model.network.structure import NetworkStructure
+from qsim.model.network.regions import drops
+from qsim.model.network.routing import START, Chain
+from qsim.model.network.structure import NetworkStructure, exits_at, join_after, mean_time, regions_of
 
-
-def check_names(network: NetworkStructure) -> None:
-    stations, classes = list(network.stations), list(network.classes)
-
-    def need(name: str, *place: str, kind: str = "station", also: str = "") -> None:
-        known = stations if kind == "station" else classes
-        if name not in (network.stations if kind == "station" else network.classes) and name != also:
-            raise InputError(unknown(kind, name, [*known, also] if also else known), *place)
-
-    for title, each in network.classes.items():
-        for key in ("service", "second_phase", "route", "visits", "switch"):
-            for name in getattr(each, key) or ():
-                need(name, "classes", title, key)
-        for source, chances in each.switch.items():
-            for name in chances:
-                need(name, "classes", title, "switch", source, kind="class")
-        for word in {START, END} & set(stations) if each.routing is not None else ():
-            raise InputError(
-                f"routing reserves the word {quote(word)}; rename that station", "classes", title, "routing"
-            )
-        for source, row in (each.routing or {}).items():
-            need(source, "classes", title, "routing", also=START)
-            for key, value in row.items():
-                for name in value if isinstance(value, tuple) else [key]:
-                    need(name, "classes", title, "routing", source, also="" if isinstance(value, tuple) else END)
-    for title, region in network.regions.items():
-        for name in region.stations:
-            need(name, "regions", title, "stations")
-        for name in region.class_capacity:
-            need(name, "regions", title, "class_capacity", kind="class")
+INSTANT_RISKS = ("by_jobs", "shortest_response", "fastest_service")  # the other policies break ties at random
 
 
 def check(network: NetworkStructure) -> None:
@@ -50,11 +22,7 @@ def check(network: NetworkStructure) -> None:
         for name in names:
             _check_visit(network, station, name)
     for chain in network.chains.values():
-        times = (
-            network.classes[name].service[station] if station else network.classes[name].think
-            for name, station, _ in chain.ways
-        )
-        if chain.population and not any(time.mean for time in times):
+        if chain.population and not any(mean_time(network, stop) for stop in chain.ways):
             what = "a cycle takes no time; give the class a think time or a service time above 0"
             raise InputError(what, "classes", chain.classes[0])
         if len(chain.classes) > 1 and chain.name in network.classes:
@@ -64,7 +32,9 @@ def check(network: NetworkStructure) -> None:
                 raise InputError(
                     "an open class does not think; put the time at a delay station", "classes", name, "think"
                 )
+        _check_instant_loops(network, chain)
     _check_regions(network)
+    _check_forks(network)
 
 
 def _check_visit(network: NetworkStructure, station: str, name: str) -> None:
@@ -73,9 +43,16 @@ def _check_visit(network: NetworkStructure, station: str, name: str) -> None:
         raise InputError(
             f"no time for the station {quote(station)}, which the class visits; add one", "classes", name, "service"
         )
-    if spec.capacity and network.chain_of[name].population:
-        what = f"the closed class {quote(name)} cannot be lost; to make it wait instead, use a region"
+    if spec.drops and network.chain_of[name].population:
+        what = (
+            f'the closed class {quote(name)} cannot be lost; to make it wait, add when_full = "block", or use a region'
+        )
         raise InputError(what, "stations", station, "capacity")
+    if spec.blocks and any(job_class.balk.get(station, ())):
+        what = f"{quote(station)} blocks its arrivals, so they cannot also balk; end the chances with a 1 instead"
+        raise InputError(what, "classes", name, "balk")
+    if DISCIPLINES[spec.discipline].by_class and not spec.is_delay and spec.servers > 1:
+        raise InputError("gps needs one server; use rates to make it faster under load", "stations", station, "servers")
     if job_class.second_phase_at(station).mean and (spec.rates or spec.discipline in PREEMPTIVE):
         what = f"{quote(station)} is pre-emptive or has rates, and so cannot have a second phase; drop one"
         raise InputError(what, "classes", name, "second_phase")
@@ -95,6 +72,10 @@ def _check_regions(network: NetworkStructure) -> None:
                 raise InputError(
                     f"overlaps {quote(outer)}, which could deadlock; put one wholly inside the other", "regions", inner
                 )
+    for title, name in network.entries if any(region.when_full for region in network.regions.values()) else ():
+        if drops(network.regions[title], name) and network.chain_of[name].population:
+            what = f"the closed class {quote(name)} cannot be lost; give the rule by class, for open ones only"
+            raise InputError(what, "regions", title, "when_full")
     for title, region in network.regions.items():
         for name, station in itertools.product(network.classes, region.stations) if region.class_capacity else ():
             if station in network.classes[name].switch:
@@ -104,40 +85,46 @@ def _check_regions(network: NetworkStructure) -> None:
                 )
 
 
-def doubts(network: NetworkStructure) -> Iterator[str]:
-    for name, visitors in network.visitors.items():
-        station = network.stations[name]
-        if not visitors:
-            yield f"no class visits the station {quote(name)}"
-        elif station.is_delay and station.discipline != "fifo":
-            yield f"the station {quote(name)} is a delay, so its discipline has no effect"
-        elif (
-            DISCIPLINES[station.discipline].uses_priority
-            and len({network.classes[each].priority or 0 for each in visitors}) == 1
-        ):
-            yield f"all classes at the station {quote(name)} have the same priority"
-    for name, job_class in network.classes.items():
-        title = f"class {quote(name)}"
-        visited = {
-            station: network.stations[station] for station in job_class.service if name in network.visitors[station]
-        }
-        for place in {**job_class.service, **job_class.second_phase, **job_class.switch}:
-            if place not in visited:
-                yield f"{title} has a time or a switch at {quote(place)}, but never goes there"
-        disciplines = [DISCIPLINES[each.discipline] for each in visited.values()]
-        if job_class.priority is not None and not any(each.uses_priority for each in disciplines):
-            yield f"{title} has a priority, but visits no station whose discipline uses it"
-        if job_class.weight is not None and not any(each.shares for each in disciplines):
-            yield f"{title} has a weight, but visits no station whose discipline uses it"
-        times = {"its think time": job_class.think, "its interarrival time": job_class.arrivals}
-        times |= {
-            f"its time at {quote(station)}": max(
-                job_class.service[station], job_class.second_phase_at(station), key=lambda time: time.scv
-            )
-            for station in visited
-        }
-        for what, time in times.items():
-            if time and time.scv == math.inf:
-                yield f"{title}: {what} has infinite variance, so intervals are meaningless and waits may have no mean"
-            elif time and time.is_heavy_tailed:
-                yield f"{title}: {what} has so heavy a tail that the intervals of waits may be too narrow"
+def _check_forks(network: NetworkStructure) -> None:
+    needs: dict[str, set[str]] = {name: set() for name in network.regions}  # while it is held
+    for chain in network.chains.values():
+        for fork in chain.pieces:
+            join = join_after(network, fork).station
+            if odd := set(network.regions_at[fork.station]) ^ set(network.regions_at[join]):
+                what = f"lists only one of the fork {quote(fork.station)} and its join {quote(join)}"
+                raise InputError(f"{what}; list both, or neither", "regions", min(odd), "stations")
+        for stop in chain.ways if chain.pieces and network.regions else ():
+            around = regions_of(network, stop)
+            held = [region for fork in ancestors(stop) for region in network.regions_at[fork.station]]
+            for depth, region in enumerate(around):
+                for outer in (*held, *around[:depth]):
+                    needs[outer].add(region)
+    for region, others in needs.items():
+        if others and region in reachable(others, needs):
+            what = "the pieces of its jobs wait for a region whose own jobs' pieces wait for it, which could deadlock"
+            raise InputError(f"{what}; take a fork and its join out of one", "regions", region)
+
+
+def _check_instant_loops(network: NetworkStructure, chain: Chain) -> None:
+    """A choice that follows the state is made alike each time round, if no time passes in between."""
+    exits = [stop for stop in chain.ways if exits_at(network, stop)] if chain.population else []
+    choosers = [stop for stop, ways in chain.ways.items() if any(way.policy in INSTANT_RISKS for way, _ in ways)]
+    if not exits and not choosers:
+        return
+    edges = {
+        stop: [target for target, _ in (*chain.moves(stop), *chain.pieces.get(stop, ())) if target]
+        for stop in chain.ways
+        if not mean_time(network, stop)
+    }
+    for stop in choosers:
+        if stop in reachable(edges.get(stop, ()), edges):
+            what = "a job could come back to this choice for ever in no time; give a place on the way a time"
+            raise InputError(what, "classes", stop.job_class, "routing", stop.station or START)
+    for stop in exits:
+        job_class, station = network.classes[stop.job_class], str(stop.station)
+        if exits_at(network, stop) == ["abandon"] and job_class.patience[station].mean:
+            continue
+        start = chain.restart([stop, *ancestors(stop)][-1].job_class)
+        if stop in reachable([start], edges):
+            what = f"a customer who leaves {quote(station)} unserved would be back at once; give it a time above 0"
+            raise InputError(what, "classes", start.job_class, "think")

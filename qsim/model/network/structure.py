@@ -1,15 +1,18 @@
 """What follows from a network's parts. The rules read it, to decide whether the parts make a network."""
 
-import itertools
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 from frozendict import frozendict
 
+from qsim.model.network.chains import ancestors, chains_of
 from qsim.model.network.classes import JobClass
-from qsim.model.network.regions import Region
-from qsim.model.network.routing import Chain, Way, chains_of
+from qsim.model.network.disciplines import DISCIPLINES
+from qsim.model.network.forks import Fork, Join, fork_for, may_be_empty, quorum_of
+from qsim.model.network.regions import Region, drops
+from qsim.model.network.routing import Chain, Place, Way
 from qsim.model.network.stations import Station
 
 
@@ -21,11 +24,13 @@ class NetworkStructure:
     classes: Mapping[str, JobClass]
     name: str = ""
     regions: Mapping[str, Region] = frozendict()
+    forks: Mapping[str, Fork] = frozendict()
+    joins: Mapping[str, Join] = frozendict()
 
     @cached_property
     def chains(self) -> Mapping[str, Chain]:
         """The chains, by name. A chain is a set of classes between which customers switch."""
-        return {chain.name: chain for chain in chains_of(self.classes)}
+        return {chain.name: chain for chain in chains_of(self.classes, self.forks, self.joins)}
 
     @cached_property
     def chain_of(self) -> Mapping[str, Chain]:
@@ -36,7 +41,7 @@ class NetworkStructure:
     def visitors(self) -> Mapping[str, list[str]]:
         """The classes that can reach each station."""
         found: dict[str, set[str]] = {name: set() for name in self.stations}
-        for stop in (stop for chain in self.chains.values() for stop in chain.ways if stop.station):
+        for stop in (stop for chain in self.chains.values() for stop in chain.ways if stop.station in found):
             found[str(stop.station)].add(stop.job_class)
         order = {name: number for number, name in enumerate(self.classes)}
         return {station: sorted(names, key=order.__getitem__) for station, names in found.items()}
@@ -51,8 +56,8 @@ class NetworkStructure:
 
     @cached_property
     def regions_at(self) -> Mapping[str | None, list[str]]:
-        """The regions around each station, outermost first."""
-        found: dict[str | None, list[str]] = {name: [] for name in (None, *self.stations)}
+        """The regions around each station, fork and join, outermost first."""
+        found: dict[str | None, list[str]] = {name: [] for name in (None, *self.stations, *self.forks, *self.joins)}
         for name, region in sorted(self.regions.items(), key=lambda item: -len(item[1].stations)):
             for station in region.stations:
                 found[station].append(name)
@@ -63,12 +68,100 @@ class NetworkStructure:
         """The mean entries in one cycle of the class's chain, by (region, class)."""
         totals: dict[tuple[str, str], float] = {}
         for chain in self.chains.values() if self.regions else ():
-            for stop, (target, chance) in ((at, move) for at in chain.ways for move in chain.moves(at)):
-                for key in itertools.product(self.regions_at[target.station], [target.job_class]) if target else ():
-                    if key[0] not in self.regions_at[stop.station]:
+            for stop in chain.ways:
+                for target, chance in (*chain.moves(stop), *chain.pieces.get(stop, ())):
+                    for region in regions_entered(self, stop, target):
+                        key = region, target.job_class if target else ""
                         totals[key] = totals.get(key, 0.0) + chain.visits[stop] * chance
         return totals
+
+    @cached_property
+    def exits(self) -> Mapping[str, frozenset[str]]:
+        """By chain, the ways in which its cycles can end early: "loss", "balk" or "abandon"."""
+        return {
+            name: frozenset("loss" if stop.parent else way for stop in chain.ways for way in exits_at(self, stop))
+            for name, chain in self.chains.items()
+        }
+
+    @cached_property
+    def widths(self) -> Mapping[str, float]:
+        """By chain, the most pieces that one customer can have about. Those that come too late have no limit."""
+        found = dict.fromkeys(self.chains, 1.0)
+        for name, chain in self.chains.items():
+            for stop in (stop for stop in chain.ways if stop.parent):
+                if exits_at(self, stop) or any(quorum_at(self, fork) for fork in ancestors(stop)):
+                    found[name] = math.inf
+            inner: dict[Place | None, float] = {}  # the widest of the forks directly inside each
+            for fork in reversed(list(chain.pieces)):
+                width = fork_at(self, fork).most_pieces * inner.get(fork, 1.0)
+                inner[fork.parent] = max(inner.get(fork.parent, 1.0), width)
+            found[name] = max(found[name], inner.get(None, 1.0))
+        return found
 
 
 def all_ways(network: NetworkStructure) -> Iterator[Way]:
     return (way for chain in network.chains.values() for ways in chain.ways.values() for way, _ in ways)
+
+
+def stations_of(network: NetworkStructure, chain: Chain) -> Iterator[tuple[str, str]]:
+    """The station and the class of each of its visits."""
+    return ((str(stop.station), stop.job_class) for stop in chain.ways if stop.station in network.stations)
+
+
+def regions_of(network: NetworkStructure, place: Place | None) -> list[str]:
+    """Those in which a job counts there, outermost first. A piece does not count where the job that it is of does."""
+    around = network.regions_at[place.station if place else None]
+    if not (around and place and place.parent):
+        return around
+    held = {region for fork in ancestors(place) for region in network.regions_at[fork.station]}
+    return [region for region in around if region not in held]
+
+
+def regions_entered(network: NetworkStructure, source: Place, target: Place | None) -> list[str]:
+    here = regions_of(network, source)
+    return [region for region in regions_of(network, target) if region not in here]
+
+
+def fork_at(network: NetworkStructure, place: Place) -> Fork:
+    return fork_for(network.forks[str(place.station)], place.job_class)
+
+
+def join_after(network: NetworkStructure, fork: Place) -> Place:
+    [(joined, _)] = network.chain_of[fork.job_class].moves(fork)
+    assert joined is not None
+    return joined
+
+
+def quorum_at(network: NetworkStructure, fork: Place) -> int | None:
+    """None if the job waits for all its pieces."""
+    quorum = quorum_of(network.joins[str(join_after(network, fork).station)], fork.job_class)
+    return quorum if quorum and quorum < fork_at(network, fork).most_pieces else None
+
+
+def can_abandon(network: NetworkStructure, station: str, job_class: str) -> bool:
+    spec = network.stations[station]
+    return station in network.classes[job_class].patience and not (spec.is_delay or DISCIPLINES[spec.discipline].shares)
+
+
+def exits_at(network: NetworkStructure, place: Place) -> list[str]:
+    """The ways in which a job or a piece that comes here can leave unserved."""
+    name, station = place.job_class, str(place.station)
+    loses = any(drops(network.regions[region], name) for region in regions_of(network, place))
+    if place.station in network.forks:
+        loses |= (fork := fork_at(network, place)).when_empty == "drop" and may_be_empty(fork)
+    if place.station not in network.stations:
+        return ["loss"] if loses else []
+    ways = {
+        "loss": loses or network.stations[station].drops,
+        "balk": any(network.classes[name].balk.get(station, ())),
+        "abandon": can_abandon(network, station, name),
+    }
+    return [way for way, is_possible in ways.items() if is_possible]
+
+
+def mean_time(network: NetworkStructure, place: Place) -> float:
+    """Of the thinking or the service there."""
+    job_class = network.classes[place.job_class]
+    if place.station is None:
+        return job_class.think.mean
+    return job_class.service[place.station].mean if place.station in network.stations else 0.0

@@ -1,37 +1,27 @@
 """Lower a network to a plan."""
 
+import functools
+import itertools
 from typing import assert_never
 
 from qsim.model.distributions.families import distribution
+from qsim.model.network.counts import chances_of
 from qsim.model.network.model import Network
-from qsim.model.network.routing import Chain, Place, Way
-from qsim.plan.builder import Builder, Plan, Resource
+from qsim.model.network.routing import Place, Way
+from qsim.model.network.structure import can_abandon
+from qsim.plan.builder import Builder, Plan
 from qsim.plan.conditions import AtLeast
 from qsim.plan.extras import Extras
 from qsim.plan.measures import NOWHERE
+from qsim.plan.network.crossings import Crossings
+from qsim.plan.network.deadlock import diagnosis
+from qsim.plan.network.forks import add_fork
 from qsim.plan.network.measures import add_measures
 from qsim.plan.network.meters import NetworkMeters
 from qsim.plan.network.queues import queues_of
 from qsim.plan.network.visits import Visits
-from qsim.plan.steps import (
-    REQUEST,
-    SLOTS,
-    Acquire,
-    Begin,
-    Branch,
-    Discard,
-    End,
-    Release,
-    RoundRobin,
-    ShortestQueue,
-    Spawn,
-    Step,
-    Stop,
-    Tally,
-)
+from qsim.plan.steps import Branch, Merge, RoundRobin, ShortestQueue, Spawn, Tally
 
-# The slots for the span of a cycle, and of a stay in an outermost region. Each region further in takes the next.
-CYCLE, REGION = SLOTS, SLOTS + 1
 HERD, STEADY = 20, 0.1  # customers; the scv of their think time
 
 
@@ -39,44 +29,61 @@ def lower_network(network: Network, extras: Extras) -> Plan:
     lowering = _Lowering(network, extras)
     for chain in network.chains.values():
         for place in chain.ways:
-            lowering.add_stop(chain, place)
+            lowering.add_stop(place)
+    for start, holder in lowering.crossings.carried:  # it grows meanwhile
+        lowering.add_carried(start, holder)
     plan = lowering.build.finish()
     add_measures(plan, network, lowering.meters, extras)
     plan.queues += queues_of(network, lowering.meters)
+    plan.diagnose = diagnosis(network, lowering.meters)
     return plan
 
 
 class _Lowering:
     def __init__(self, network: Network, extras: Extras) -> None:
-        self.network, self.extras = network, extras
+        self.network = network
         self.build = Builder()
         self.meters = NetworkMeters(self.build, network, extras)
         self.visits = Visits(self.build, network, self.meters, extras)
-        self._slots: dict[tuple[str, str | None], int] = {}
+        self.crossings = Crossings(self.build, network, self.meters, self.visits, extras)
+        self._turns = functools.cache(lambda name, station: self.build.meter())
 
-    def add_stop(self, chain: Chain, place: Place) -> None:
-        """Think, arrive or visit; and then move on."""
-        build, (name, station, _) = self.build, place
-        job_class = self.network.classes[name]
+    def add_stop(self, place: Place) -> None:
+        """Think, arrive, visit, fork or join; and then move on."""
+        build, network, station = self.build, self.network, place.station
         build.place(build.label(place))
-        if station is not None:
-            self._lose_if_full(place)
-            self.visits.add(station, name)
-        elif job_class.arrivals:
-            build.start(again := build.place(build.label()), 1)
-            build.hold(("arrival", name), job_class.arrivals, self.meters.start(name, "arrival"))
-            build.add(Spawn(arrived := build.label(), arrival=True))
-            build.goto(again)
-            build.place(arrived)
+        holder = None
+        if station is None:
+            begin = self._arrive if network.classes[place.job_class].arrivals else self._think
+            begin(place)
+            self.crossings.begin_cycle(place)
+        elif station in network.stations:
+            holder = self._visit(place, station)
+        elif station in network.forks:
+            add_fork(build, network, self.meters, self.crossings, place)
+        elif not network.chain_of[place.job_class].ways[place]:  # a piece at a join
+            build.add(Merge(self.meters.merging(station, place.job_class)))
+            return
         else:
-            self._think(place)
-        if station is None and self._spans_cycles(chain):
-            self._begin(CYCLE, self.meters.cycle(chain.name))
-        ways = [(build.label(), share) for _, share in chain.ways[place]]
-        build.choose(("switch", name, station or ""), ways)
-        for (label, _), (way, _) in zip(ways, chain.ways[place], strict=True):
-            build.place(label)
-            self._move(place, way)
+            build.add(Tally(self.meters.joined(station, place.job_class), 0))
+        self._move_on(place, holder)
+
+    def add_carried(self, start: Place, holder: Place) -> None:
+        """A cycle that begins with no thinking, while the customer still holds the last server of the one before."""
+        self.build.place(self.build.label((start, holder)))
+        self.build.add(Tally(self.meters.starts[start.job_class], 0))
+        self.crossings.begin_cycle(start)
+        self._move_on(start, holder)
+
+    def _arrive(self, place: Place) -> None:
+        build, name = self.build, place.job_class
+        job_class, arrived = self.network.classes[name], build.label()
+        assert job_class.arrivals is not None
+        build.start(again := build.place(build.label()), 1)
+        build.hold(("arrival", name), job_class.arrivals, self.meters.start(name, "arrival"))
+        build.repeat(("batch", name), chances_of(job_class.batch or 1), lambda: Spawn(arrived, arrival=True))
+        build.goto(again)
+        build.place(arrived)
 
     def _think(self, place: Place) -> None:
         """Many customers with a steady think time would stay in step for an age, so they start part of the way in."""
@@ -92,82 +99,77 @@ class _Lowering:
             build.hold(("first think", name), left, meter)
             build.place(done)
 
-    def _move(self, place: Place, way: Way) -> None:
-        build, stream = self.build, ("routing", way.job_class, place.station or "")
-        options = [(build.label(), chance) for _, chance in way.moves]
+    def _visit(self, place: Place, station: str) -> Place | None:
+        """Return the place, if the job keeps its server there until it knows that the next station has room."""
+        build, meters, name = self.build, self.meters, place.job_class
+        spec = self.network.stations[station]
+        if spec.drops:
+            with build.when(AtLeast(meters.present(station), spec.capacity or 0)):
+                build.add(Tally(meters.unserved(station, name, "loss"), 0))
+                self.crossings.leave_unserved(place, "loss")
+        if any(self.network.classes[name].balk.get(station, ())):
+            self._balk(place, station)
+        given_up = None
+        if can_abandon(self.network, station, name) and meters.can_wait(station):
+            with build.aside(given_up := build.label()):
+                self.visits.abandon(station, name)
+                self.crossings.leave_unserved(place, "abandon")
+        self.visits.add(station, name, given_up)
+        if station in meters.senders:
+            return place
+        self.visits.depart(station, name)
+        return None
+
+    def _balk(self, place: Place, station: str) -> None:
+        build, name = self.build, place.job_class
+        runs = itertools.groupby(enumerate(self.network.classes[name].balk[station]), key=lambda each: each[1])
+        levels = [(next(run)[0], build.label(), chance) for chance, run in runs]
+        balked, joined = build.label(), build.label()
+        build.by_level(self.meters.present(station), [(jobs, label) for jobs, label, _ in levels])
+        for _, label, chance in levels:
+            build.place(label)
+            build.choose(("balk", name, station), [(balked, chance), (joined, 1 - chance)])
+        build.place(balked)
+        build.add(Tally(self.meters.unserved(station, name, "balk"), 0))
+        self.crossings.leave_unserved(place, "balk")
+        build.place(joined)
+
+    def _move_on(self, place: Place, holder: Place | None) -> None:
+        build, ways = self.build, self.network.chain_of[place.job_class].ways[place]
+        switches = [(build.label(), share) for _, share in ways]
+        build.choose(("switch", place.job_class, place.station or ""), switches)
+        for (label, _), (way, _) in zip(switches, ways, strict=True):
+            build.place(label)
+            options = [(build.label(), chance) for _, chance in way.moves]
+            self._pick(place, way, options)
+            for (move, _), (target, _) in zip(options, way.moves, strict=True):
+                build.place(move)
+                self.crossings.cross(place, target, holder)
+
+    def _pick(self, place: Place, way: Way, options: list[tuple[int, float]]) -> None:
+        """Jump to one of the way's moves."""
+        build, meters, stream = self.build, self.meters, ("routing", way.job_class, place.station or "")
+        targets = list(zip(options, (str(target and target.station) for target, _ in way.moves), strict=True))
         match way.policy:
             case None:
                 build.choose(stream, options)
             case "round_robin":
-                build.add(RoundRobin(build.meter(), tuple(Branch(*option, NOWHERE) for option in options)))
+                counter = self._turns(way.job_class, place.station)
+                build.add(RoundRobin(counter, tuple(Branch(*option, NOWHERE) for option in options)))
             case "shortest_queue":
-                present = [self.meters.present(str(target and target.station)) for target, _ in way.moves]
-                branches = tuple(Branch(*option, meter) for option, meter in zip(options, present, strict=True))
-                build.add(ShortestQueue(build.stream(stream), branches))
+                branches = (Branch(*option, meters.present(to)) for option, to in targets)
+                build.add(ShortestQueue(build.stream(stream), tuple(branches)))
+            case "shortest_response" | "fastest_service":
+                branches = (
+                    Branch(*option, meters.latest(to, way.job_class, way.policy), meters.present(to))
+                    for option, to in targets
+                )
+                build.add(ShortestQueue(build.stream(stream), tuple(branches)))
+            case "by_jobs":
+                (station, name), labels = way.counted, [(jobs, build.label()) for jobs, _ in way.levels]
+                build.by_level(meters.present_of(station, name) if name else meters.present(station), labels)
+                for (_, label), (_, chances) in zip(labels, way.levels, strict=True):
+                    build.place(label)
+                    build.choose(stream, [(move, chance) for (move, _), chance in zip(options, chances, strict=True)])
             case _:
                 assert_never(way.policy)
-        for (label, _), (target, _) in zip(options, way.moves, strict=True):
-            build.place(label)
-            self._cross(place, target)
-
-    def _cross(self, place: Place, target: Place | None, *, lost: bool = False) -> None:
-        """Leave the regions that the next stop is outside of, and then enter its own, outermost first.
-
-        The time of a job that is `lost` counts in the response of neither its class nor the regions that it is in.
-        """
-        build, meters, close = self.build, self.meters, Discard if lost else End
-        here, there = (self.network.regions_at[stop.station if stop else None] for stop in (place, target))
-        for depth, region in reversed(list(enumerate(here))):
-            if region not in there:
-                build.add(*map(Release, self._limits(region, place.job_class)))
-                build.add(Tally(meters.inside(region, place.job_class), -1))
-                if self._spans_stays(region):
-                    build.add(close(REGION + depth))
-        chain = self.network.chain_of[place.job_class]
-        if (target is None or target.station is None) and self._spans_cycles(chain):
-            build.add(close(CYCLE))
-        if target is None:
-            build.add(Stop(NOWHERE if lost else meters.finished(chain.name)))
-            return
-        for depth, region in enumerate(there):
-            if region not in here:
-                self._enter(region, depth, target.job_class)
-            elif target.job_class != place.job_class:
-                build.add(Tally(meters.inside(region, place.job_class), -1))
-                build.add(Tally(meters.inside(region, target.job_class), +1))
-        build.goto(build.label(target))
-
-    def _enter(self, region: str, depth: int, name: str) -> None:
-        if self._spans_stays(region):
-            self._begin(REGION + depth, self.meters.stay(region, name))
-        limits = self._limits(region, name)
-        admission: list[Step] = list(map(Acquire, limits, self.meters.entering(region, name, len(limits))))
-        if self.extras.times(region):
-            admission = [Begin(REQUEST, self.meters.admission(region, name)), *admission, End(REQUEST)]
-        self.build.add(*admission, Tally(self.meters.inside(region, name), +1))
-
-    def _spans_cycles(self, chain: Chain) -> bool:
-        return self.meters.loses(chain.name) or self.extras.times(chain.name)
-
-    def _spans_stays(self, region: str) -> bool:
-        return self.meters.times_stays(region) or self.extras.times(region)
-
-    def _begin(self, slot: int, meter: int) -> None:
-        self.build.plan.slots = max(self.build.plan.slots, slot + 1)
-        self.build.add(Begin(slot, meter))
-
-    def _limits(self, region: str, name: str) -> list[int]:
-        """A customer takes its class's own slot first, so that while it waits for one it holds up no other class."""
-        spec, found = self.network.regions[region], []
-        for key, capacity in (((region, name), spec.class_capacity.get(name)), ((region, None), spec.capacity)):
-            if capacity and key not in self._slots:
-                self._slots[key] = self.build.resource(Resource(region, capacity))
-            found += [self._slots[key]] if capacity else []
-        return found
-
-    def _lose_if_full(self, place: Place) -> None:
-        station = str(place.station)
-        if capacity := self.network.stations[station].capacity:
-            with self.build.when(AtLeast(self.meters.present(station), capacity)):
-                self.build.add(Tally(self.meters.lost(station, place.job_class), 0))
-                self._cross(place, None, lost=True)

@@ -3,15 +3,17 @@
 import functools
 import math
 from collections import defaultdict
+from collections.abc import Collection
 from typing import NamedTuple
 
 from qsim.model.network.disciplines import DISCIPLINES
 from qsim.model.network.loads import population
 from qsim.model.network.model import Network
-from qsim.model.network.structure import all_ways
+from qsim.model.network.structure import can_abandon, exits_at
 from qsim.plan.builder import Builder
 from qsim.plan.extras import Extras, level_edges, time_edges
 from qsim.plan.measures import NOWHERE
+from qsim.plan.network.needs import before_blocking, region_parts, watched
 
 MOST_AHEAD = 1e7  # jobs, in the longest queue that a histogram of times allows for
 
@@ -26,26 +28,46 @@ class Visit(NamedTuple):
     busy: int  # under processor sharing, totals the server time that the visits got
 
 
+class Blocked(NamedTuple):
+    """Jobs that wait for a place at a station, and where they hold a server meanwhile; "" if nowhere."""
+
+    sender: str
+    sender_class: str
+    station: str
+    job_class: str
+
+
+TRACED = {"loss": "lost", "balk": "balked", "abandon": "abandoned"}
+
+
 class NetworkMeters:
     def __init__(self, build: Builder, network: Network, extras: Extras) -> None:
         self._build, self._network, self._extras = build, network, extras
         self.starts: dict[str, int] = {}
         self.region_waits: dict[tuple[str, str], list[int]] = defaultdict(list)
+        self.blocked: dict[Blocked, int] = {}
         self.inside = functools.cache(lambda region, name: build.meter())
-        self.lost = functools.cache(lambda station, name: build.meter(station, name, "lost"))
+        self.turned_away = functools.cache(lambda region, name: build.meter(region, name, "lost"))
+        self.unserved = functools.cache(lambda place, name, way: build.meter(place, name, TRACED[way]))
         self.stay = functools.cache(lambda region, name: self._passage(region))  # by the class in which the job entered
         self.admission = functools.cache(lambda region, name: self._passage(region))  # each job's own wait to enter
         self.cycle = functools.cache(self._passage)
         self.finished = functools.cache(lambda chain: build.meter())  # counts the open jobs that were not lost
-        self.loses, self.times_stays = functools.cache(self._loses), functools.cache(self._times_stays)
+        self.unfinished = functools.cache(lambda chain, way: build.meter())
+        self.forked = functools.cache(lambda fork, name: self._passage(fork, name, "fork"))
+        self.merging = functools.cache(lambda join, name: build.meter(join, name, "wait"))
+        self.joined = functools.cache(lambda join, name: build.meter())
+        self.times_stays = functools.cache(self._times_stays)
         self.present = functools.cache(lambda station: build.meter())
+        self.present_of = functools.cache(lambda station, name: build.meter())
+        self.latest = functools.cache(lambda station, name, policy: build.meter())  # its level is the last job's time
         self.visit, self.spans = functools.cache(self._visit), functools.cache(self._spans)
         self.levels, self.most_present = functools.cache(self._levels), functools.cache(self._most_present)
-        self.can_wait = functools.cache(self._can_wait)
-        ways = all_ways(network)
-        self._compared = {
-            stop.station for way in ways if way.policy == "shortest_queue" for stop, _ in way.moves if stop
-        }
+        self.can_wait, self.abandons = functools.cache(self._can_wait), functools.cache(self._abandons)
+        self.blocking = {name for name, station in network.stations.items() if station.blocks}
+        self.carrying, self.senders = before_blocking(network)
+        self.region_parts = region_parts(network)
+        self._counted, self._remembered = watched(network)
 
     def start(self, name: str, activity: str) -> int:
         """Counts the cycles that a class starts."""
@@ -58,12 +80,34 @@ class NetworkMeters:
             self.region_waits[region, name] = [self._build.meter(region, name, "wait") for _ in range(limits)]
         return self.region_waits[region, name]
 
+    def blocked_at(self, blocked: Blocked) -> int:
+        if blocked not in self.blocked:
+            self.blocked[blocked] = self._build.meter(blocked.station, blocked.job_class, "blocked")
+        return self.blocked[blocked]
+
+    def blocked_from(self, station: str, names: Collection[str]) -> list[int]:
+        """For the jobs of these classes that wait for a place at a station."""
+        found = self.blocked.items() if station in self.blocking else ()
+        return [meter for key, meter in found if key.station == station and key.job_class in names]
+
     def is_counted(self, station: str) -> bool:
         """Whether the simulation itself needs to know the number present."""
-        return (
-            bool(self._network.stations[station].capacity or self._network.stations[station].rates)
-            or station in self._compared
-        )
+        spec = self._network.stations[station]
+        return bool(spec.drops or spec.rates) or (station, None) in self._counted
+
+    def is_counted_apart(self, station: str, name: str) -> bool:
+        return (station, name) in self._counted
+
+    def is_remembered(self, station: str, name: str, policy: str) -> bool:
+        return (station, name, policy) in self._remembered
+
+    def holds_servers(self, station: str) -> bool:
+        """Whether jobs that are blocked elsewhere can keep servers here."""
+        spec = self._network.stations[station]
+        return station in self.senders and not (spec.is_delay or DISCIPLINES[spec.discipline].shares)
+
+    def _abandons(self, station: str) -> bool:
+        return any(can_abandon(self._network, station, name) for name in self._network.visitors[station])
 
     def shares(self, station: str) -> bool:
         return DISCIPLINES[self._network.stations[station].discipline].shares and self.can_wait(station)
@@ -73,23 +117,29 @@ class NetworkMeters:
         discipline = DISCIPLINES[self._network.stations[station].discipline]
         return (discipline.shares or discipline.preemptive) and self.can_wait(station)
 
-    def _loses(self, chain: str) -> bool:
-        """Whether its jobs can be lost. Each must then be timed, since the stations' totals include the lost ones."""
-        stops = self._network.chains[chain].ways
-        return any(stop.station and self._network.stations[stop.station].capacity for stop in stops)
+    def times_cycles(self, chain: str) -> bool:
+        """Whether each cycle must be timed, since the stations' totals include unfinished ones, or overlap."""
+        return bool(self._network.exits[chain] or self._network.chains[chain].pieces)
+
+    def times_visits(self, station: str) -> bool:
+        """Whether each visit must be timed, since jobs that were blocked may yet abandon."""
+        return station in self.blocking and self.abandons(station)
 
     def _times_stays(self, region: str) -> bool:
-        """Whether each stay must be timed, because a job can be lost inside, or leave in another class."""
+        """Whether each stay must be timed, because a job can leave unserved from inside, or in another class."""
         network = self._network
         return any(
-            network.stations[station].capacity
-            or any(station in network.classes[name].switch for name in network.visitors[station])
-            for station in network.regions[region].stations
+            exits_at(network, place)
+            or place.station in network.classes[place.job_class].switch
+            or (place.station in network.forks and network.exits[network.chain_of[place.job_class].name])
+            for place in self.region_parts[region].places
         )
 
-    def _passage(self, part: str) -> int:
-        """For the time that jobs take through a region or a chain."""
-        return self._build.binned(self._passage_edges) if self._extras.times(part) else self._build.meter()
+    def _passage(self, part: str, name: str = "", activity: str = "") -> int:
+        """For the time that jobs take through a region, a fork or a chain."""
+        if self._extras.times(part):
+            return self._build.binned(self._passage_edges)
+        return self._build.meter(part if activity else "", name, activity)
 
     @functools.cached_property
     def _passage_edges(self) -> tuple[float, ...]:
@@ -97,7 +147,7 @@ class NetworkMeters:
         network, shortest = self._network, math.inf
         cycles: dict[str, float] = defaultdict(float)
         for (station, name), visits in network.visits.items():
-            if station is None:
+            if station is None or station not in network.stations:
                 continue
             spec, job_class = network.stations[station], network.classes[name]
             speeds, servers = spec.rates or (1.0,), spec.servers if self.can_wait(station) else 1
@@ -143,22 +193,22 @@ class NetworkMeters:
         return tuple(self._build.binned(level_edges(self.most_present(station)), levels=True) for _ in range(2))
 
     def _most_present(self, station: str) -> float:
-        """The most customers that can be at a station."""
-        network = self._network
-        limits = [
-            network.stations[station].capacity,
-            *(network.regions[region].capacity for region in network.regions_at[station]),
-        ]
+        """The most jobs that can be at a station, or blocked on their way in."""
+        network, spec = self._network, self._network.stations[station]
+        regions = (region for region in network.regions_at[station] if station not in self.region_parts[region].crowded)
+        limits = [spec.capacity if spec.drops else None, *(network.regions[region].capacity for region in regions)]
         return min(population(network, network.visitors[station]), *(limit or math.inf for limit in limits))
 
     def _can_wait(self, station: str) -> bool:
         """Whether a customer can ever find all the servers busy. If not, the steps that cannot wait are dropped."""
         visitors = [self._network.classes[name] for name in self._network.visitors[station]]
-        if self._network.stations[station].is_delay:
+        if (spec := self._network.stations[station]).is_delay:
             return False
+        if self.holds_servers(station) and population(self._network, self._network.visitors[station]) > spec.servers:
+            return True
         if any(each.second_phase_at(station).mean for each in visitors):
             return True  # a customer can come back while its own second phases still hold servers
         return (
             any(each.service[station].mean for each in visitors)
-            and self.most_present(station) > self._network.stations[station].servers
+            and min(self.most_present(station), spec.capacity or math.inf) > spec.servers
         )

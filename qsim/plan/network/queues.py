@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from qsim.model.distributions.times import Time
+from qsim.model.distributions.times import Time, dispersion
+from qsim.model.network.counts import mean_of, scv_of
 from qsim.model.network.loads import open_load, open_visits, population
 from qsim.model.network.model import Network
 from qsim.plan.measures import NOWHERE
@@ -35,6 +36,7 @@ def _station(network: Network, meters: NetworkMeters, station: str, open_rates: 
         second = job_class.second_phase_at(station).mean
         waiting[visit.wait] = serving[visit.service] = job_class.service[station].mean + second
         serving[visit.second_phase] = second
+        waiting |= dict.fromkeys(meters.blocked_from(station, [name]), serving[visit.service])
     waiting.pop(NOWHERE, None)
     serving.pop(NOWHERE, None)
     most = meters.most_present(station)
@@ -85,12 +87,14 @@ def _least_arrival_scv(network: Network, station: str, name: str) -> float:
         return 0.0
     classes = [network.classes[other] for other in chain.classes]
     others = [time for each in classes for at, time in each.service.items() if at != station]
-    return min(map(_scv, [*others, *(each.arrivals for each in classes if each.arrivals)]))
+    sources = [
+        mean_of(each.batch or 1) * (_scv(each.arrivals) + scv_of(each.batch or 1)) for each in classes if each.arrivals
+    ]
+    return min([*map(_scv, others), *sources])
 
 
 def _scv(time: Time) -> float:
-    """A replayed trace may undo its own noise."""
-    return 0.0 if time.is_replayed else min(time.scv, time.tail)
+    return min(dispersion(time), time.tail)
 
 
 def _region(network: Network, meters: NetworkMeters, region: str, capacity: int, entering: list[str]) -> Queue:
@@ -99,7 +103,7 @@ def _region(network: Network, meters: NetworkMeters, region: str, capacity: int,
     serving: dict[int, float] = {}
     for name in entering:
         service = network.classes[name].service
-        visited = [station for station in network.regions[region].stations if name in network.visitors[station]]
+        visited = [station for station in meters.region_parts[region].stations if name in network.visitors[station]]
         present += [*meters.region_waits[region, name], meters.inside(region, name)]
         waiting |= dict.fromkeys(meters.region_waits[region, name], sum(service[at].mean for at in visited))
         serving |= {meters.visit(at, name).service: service[at].mean for at in visited}

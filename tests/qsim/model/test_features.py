@@ -17,11 +17,11 @@ from qsim.model.layered.activities import FORKS, JOINS, Bins
 from qsim.model.layered.pragmas import Behaviour
 from qsim.model.layered.tasks import PROCESSORS, TASKS
 from qsim.model.network import features as network
-from qsim.model.network.classes import POLICIES
 from qsim.model.network.disciplines import DISCIPLINES
+from qsim.model.network.policies import POLICIES
 from tests.support.paths import EXAMPLES, TWO_CLASS
 from tests.support.random_layered import random_layered
-from tests.support.random_networks import random_network
+from tests.support.random_networks import any_network
 
 ALL = [*network.FEATURES, *layered.FEATURES]
 
@@ -32,7 +32,8 @@ def parts_of(kind):
         yield kind
         hints = typing.get_type_hints(kind)
         for field in dataclasses.fields(kind):
-            yield from parts_of(hints[field.name])
+            if kind not in typing.get_args(hints[field.name]):  # a fork holds forks
+                yield from parts_of(hints[field.name])
     for inner in typing.get_args(kind):
         yield from parts_of(inner)
 
@@ -57,13 +58,13 @@ def test_every_field_and_keyword_belongs_to_a_feature():
 
 def test_the_random_models_reach_every_feature_and_the_simulator_takes_them():
     """So the tests that use them meet each one, and no feature's finder is blind."""
-    for catalogue, make in ((network.FEATURES, random_network), (layered.FEATURES, random_layered)):
+    for catalogue, make in ((network.FEATURES, any_network), (layered.FEATURES, random_layered)):
         models = [make(seed) for seed in range(300)]
         used = Counter(name for model in models for name in model.features)
         assert [feature.name for feature in catalogue if not used[feature.name]] == []
         assert [name for name, count in used.items() if count == len(models)] == [next(iter(catalogue)).name]
         for model in {name: each for each in models for name in each.features}.values():
-            assert qsim.simulate(model, time=10, seed=1, max_events=2000).events
+            assert qsim.simulate(model, time=40, seed=1, max_events=2000).events
 
 
 def test_a_model_says_which_features_it_uses_and_where():

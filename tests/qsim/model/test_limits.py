@@ -17,6 +17,8 @@ ONE = {"population": 1, "service": {"s0": 1}}
 SWEEP = f'model = "{TWO_CLASS.as_posix()}"\n[sweep]\n'
 # How the docs' table begins to name each limit, and the sentences that give the others.
 ROWS = {
+    "AT_ONCE": "jobs in a batch",
+    "PLACES": "places of a chain",
     "FILE_BYTES": "a file",
     "NESTING": "nesting of xml elements",
     "EXPRESSION": "of a spex expression",

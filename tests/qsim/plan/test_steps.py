@@ -13,7 +13,7 @@ from qsim.plan.extras import checked_extras
 from qsim.plan.lowering import lower
 from tests.support.checks import engines_agree
 from tests.support.random_layered import random_layered
-from tests.support.random_networks import random_network
+from tests.support.random_networks import any_network
 
 STEPS, CONDITIONS = set(typing.get_args(steps.Step)), set(typing.get_args(conditions.Condition))
 
@@ -26,7 +26,7 @@ def test_the_unions_hold_every_step_and_condition():
 def test_the_engines_agree_on_models_that_between_them_have_every_step():
     """The type checker cannot see into the compiled loop, so a new step must be run to be known there."""
     missing, extras = STEPS | CONDITIONS, checked_extras([50], None)
-    for model in (make(seed) for seed in range(300) for make in (random_network, random_layered)):
+    for model in (make(seed) for seed in range(300) for make in (any_network, random_layered)):
         plan = lower(model, extras)
         kinds = {type(part) for step in plan.steps for part in (step, getattr(step, "condition", step))}
         if kinds & missing:

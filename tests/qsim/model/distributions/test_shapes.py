@@ -23,7 +23,7 @@ from qsim.model.distributions.shapes import SHAPES
 from qsim.model.distributions.times import faster, shape_of, time_of
 from qsim.model.distributions.two_moments import TwoMoments
 from qsim.plan.builder import Stream
-from tests.support.strategies import NAMED
+from tests.support.strategies import BURSTY, NAMED
 
 TIMES = [*NAMED, qsim.Time(0.8), qsim.Time(0.8, 3)]
 RANDOM = [time for time in TIMES if time.random]
@@ -42,10 +42,10 @@ def descendants(kind):
 def test_every_shape_is_listed_and_has_an_example():
     ours = {kind for kind in descendants(Shape) if kind.__module__.startswith("qsim") and not inspect.isabstract(kind)}
     assert ours == {TwoMoments, *SHAPES.values()}
-    assert {time.dist for time in TIMES} == {None, *SHAPES}
+    assert {time.dist for time in (*TIMES, BURSTY)} == {None, *SHAPES}
 
 
-@pytest.mark.parametrize("time", TIMES, ids=repr)
+@pytest.mark.parametrize("time", [*TIMES, BURSTY], ids=repr)
 def test_a_time_survives_its_shape_and_its_stored_form(time):
     assert time_of(shape_of(time)) == time == as_time(json.loads(json.dumps(time_data(time))))
 
@@ -65,7 +65,7 @@ def test_draws_exceed_a_quantile_as_often_as_it_says(time):
         assert stats.binomtest(int((sample > quantile).sum()), len(sample), chance).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("time", TIMES, ids=repr)
+@pytest.mark.parametrize("time", [*TIMES, BURSTY], ids=repr)
 def test_a_faster_time_divides_every_draw(time):
     np.testing.assert_allclose(draws(faster(time, 3), 100), draws(time, 100) / 3, rtol=1e-9)
 

@@ -30,6 +30,9 @@ def test_an_overloaded_class_finishes_no_more_than_its_server():
     covers(result.get("jobs", "throughput"), 1, width=0.15)  # an unstable run is soon stopped
 
 
+STARVING = ("-pr", "lcfs", "jf", "pt")  # the endings of disciplines that interrupt a job, or can pass it over for long
+
+
 @dataclass
 class Cycle:
     """One customer's way from its arrival, or the end of its thinking, as the trace tells it."""
@@ -101,7 +104,7 @@ def averages(model, trace, time):
 @settings(max_examples=examples(20))
 @given(rich_networks())
 def test_the_table_holds_the_averages_of_the_trace(model):
-    plain = {name: "fifo" for name, each in model.stations.items() if each.discipline.endswith(("-pr", "lcfs", "sjf"))}
+    plain = {name: "fifo" for name, each in model.stations.items() if each.discipline.endswith(STARVING)}
     changes = {f"stations.{name}.discipline": "fifo" for name in plain}
     for name, each in model.classes.items():  # busy enough to lose jobs, yet with no class starved
         changes[f"classes.{name}.priority"] = 0

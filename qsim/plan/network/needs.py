@@ -1,0 +1,60 @@
+"""Which parts of a network need steps of their own, so that the others can do without."""
+
+from typing import NamedTuple
+
+from qsim.model.graphs import reachable, reversed_edges
+from qsim.model.network.chains import ancestors
+from qsim.model.network.model import Network
+from qsim.model.network.routing import Place
+from qsim.model.network.structure import all_ways, mean_time, regions_of
+
+
+def before_blocking(network: Network) -> tuple[set[Place], set[str]]:
+    """The starts of closed cycles from which a job goes at once to a station that blocks; and the stations too."""
+    blocking = {name for name, station in network.stations.items() if station.blocks}
+    carrying: set[Place] = set()
+    senders: set[str] = set()
+    for chain in network.chains.values() if blocking else ():
+        targets = {stop: [target for target, _ in chain.moves(stop) if target] for stop in chain.ways}
+        starts = (stop for stop in chain.ways if stop.station is None and chain.population)
+        instant = {stop: targets[stop] for stop in starts if not mean_time(network, stop)}
+        ahead = set(reachable((stop for stop in chain.ways if stop.station in blocking), reversed_edges(instant)))
+        carrying |= {stop for stop in ahead if stop.station is None}
+        senders |= {str(stop.station) for stop in chain.ways if ahead.intersection(targets[stop])}
+    return carrying, senders & set(network.stations)
+
+
+class RegionParts(NamedTuple):
+    places: list[Place]  # where a job counts in it
+    stations: dict[str, None]  # at which its jobs, or their pieces, are served
+    crowded: set[str]  # those of them where pieces are not counted, and so can outnumber its capacity
+
+
+def region_parts(network: Network) -> dict[str, RegionParts]:
+    parts = {name: RegionParts([], {}, set()) for name in network.regions}
+    for place in (place for chain in network.chains.values() for place in chain.ways) if parts else ():
+        around = regions_of(network, place)
+        held = [region for fork in ancestors(place) for region in network.regions_at[fork.station]]
+        for region in around:
+            parts[region].places.append(place)
+        for region in (*around, *held) if place.station in network.stations else ():
+            parts[region].stations[str(place.station)] = None
+            if region in held:
+                parts[region].crowded.add(str(place.station))
+    return parts
+
+
+def watched(network: Network) -> tuple[set[tuple[str, str | None]], set[tuple[str, str, str]]]:
+    """The (station, class or None) whose jobs are counted, and the (station, class, policy) whose last time is kept."""
+    counted: set[tuple[str, str | None]] = {
+        (station, None) for each in network.classes.values() for station, chances in each.balk.items() if any(chances)
+    }
+    remembered: set[tuple[str, str, str]] = set()
+    for way in all_ways(network):
+        if way.policy == "by_jobs":
+            counted.add(way.counted)
+        elif way.follows_state:
+            stations = [target.station for target, _ in way.moves if target and target.station]
+            counted |= {(station, None) for station in stations}
+            remembered |= {(station, way.job_class, str(way.policy)) for station in stations}
+    return counted, remembered
