@@ -69,7 +69,7 @@ def _single(found: Model | Experiment) -> Model:
 
 
 def load(path: disk.PathLike, changes: Mapping[str, Any] | None = None) -> Model:
-    """Read a model from TOML, JSON, or an LQN file in text, XML or JSON. An LQX program in it is never run.
+    """Read a model from TOML, JSON, a file of JMT's, or LQN as text, XML or JSON. An LQX program is never run.
 
     Parameters
     ----------

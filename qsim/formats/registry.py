@@ -15,6 +15,9 @@ from qsim.model.features import Feature
 from qsim.model.kinds import Model, unhandled
 from qsim.model.layered import features as layered
 
+XML_ROOT = re.compile(r"(?>\s+|<\?.*?\?>|<!--.*?-->)*+<([\w-]+)", re.DOTALL)
+JMT_ROOTS = ("archive", "sim", "model", "solutions")
+
 
 class Format(NamedTuple):
     title: str
@@ -67,7 +70,21 @@ def _write_text(document: Document) -> str:
     return text_of(document)
 
 
-def _read_xml(text: str, file: str) -> Document:
+def _read_jmt(text: str, file: str) -> Model:
+    from qsim.formats.jmt.jmva_reader import read_jmva
+    from qsim.formats.jmt.jsim_reader import read_jsim
+    from qsim.formats.lqn.xml_tree import parse_xml
+
+    with within(file=file):
+        if (root := parse_xml(text)).tag == "solutions":
+            raise InputError("holds JMT's results, not a model; open the file that they came from")
+        return read_jmva(root) if root.tag == "model" else read_jsim(root, Path(file).parent)
+
+
+def _read_xml(text: str, file: str) -> Model | Document:
+    """LQN's, unless its root is one of JMT's."""
+    if (root := XML_ROOT.match(text)) and root[1].lower() in JMT_ROOTS:
+        return _read_jmt(text, file)
     from qsim.formats.lqn.xml_reader import read_xml_model
 
     return read_xml_model(text, file)

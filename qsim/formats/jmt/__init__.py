@@ -1,0 +1,1 @@
+"""The files of Java Modelling Tools (JMT): JSIM's and JMVA's."""
