@@ -67,6 +67,7 @@ nav:
       - reference/models.md
       - reference/layered.md
       - reference/lqx.md
+      - reference/jmt.md
       - reference/load-tests.md
       - reference/results.md
       - reference/solvers.md

@@ -4,6 +4,7 @@ Only InputError may come out, and no file may take long. With QSIM_CORPUS set, i
 the programs in QSIM_LQX_PROGRAMS. `lqx` tries the parser of LQX, and `lqx-run` its interpreter.
 """
 
+import contextlib
 import faulthandler
 import os
 import random
@@ -18,18 +19,23 @@ import qsim
 from benchmarks import programs
 from qsim.errors import quietly
 from qsim.formats.files import parse, resolve
+from qsim.formats.jmt import files as jmt
+from qsim.formats.jmt.what_if import what_if
 from qsim.formats.lqn.document import Document
 from qsim.formats.lqn.json_writer import json_of
 from qsim.formats.lqn.spex import Experiment
 from qsim.formats.lqn.text_writer import text_of
+from qsim.formats.lqn.xml_tree import parse_xml
 from qsim.formats.lqn.xml_writer import xml_of
 from qsim.formats.native.models import model_data
 from qsim.plan.lowering import lower
 from qsim.scripts.spex.experiments import report_columns
 from tests.support.random_layered import fits_text, random_layered
+from tests.support.random_networks import any_network
 
 SLOW_SECONDS = 20
 PROGRAMS = ("lqx", "lqx-run")
+JMT_KINDS = {"jsim": "archive", "jmva": "model"}  # with their roots
 RANDOM_MODELS = 24
 EXAMPLES = Path(__file__).parent.parent / "examples"
 TOKEN = re.compile(r"\s+|[\w$.]+|.", re.DOTALL)
@@ -43,6 +49,8 @@ EXPRESSIONS = (
 def samples(kind: str) -> list[str]:
     if kind in PROGRAMS:
         return programs.samples()
+    if kind in JMT_KINDS:
+        return _jmt_samples(kind)
     models = [each for each in map(random_layered, range(RANDOM_MODELS)) if kind in ("xml", "json") or fits_text(each)]
     documents = [Document(data=model_data(model)) for model in models]
     folders = [EXAMPLES, *map(Path, filter(None, [os.environ.get("QSIM_CORPUS")]))]
@@ -57,6 +65,15 @@ def samples(kind: str) -> list[str]:
     if kind == "spex":
         return [start + text for text in texts if "$" in text for start in ("", EXPRESSIONS)]
     return [*map(text_of, documents), *(text for text in texts if "$" not in text)]
+
+
+def _jmt_samples(kind: str) -> list[str]:
+    folders = map(Path, filter(None, [os.environ.get("QSIM_JMT")]))
+    texts = [path.read_text("latin-1") for folder in folders for path in sorted(folder.glob(f"*.{kind}*"))]
+    for seed in range(RANDOM_MODELS):
+        with contextlib.suppress(qsim.InputError):
+            texts.append(jmt.text_of(any_network(seed), JMT_KINDS[kind]))
+    return texts
 
 
 def damaged(text: str, rng: random.Random, others: list[str]) -> str:
@@ -90,6 +107,10 @@ def use(text: str) -> None:
         report_columns(found)
         found = found.model_at(next(found.points()), 1)
     found.warnings()
+    if isinstance(found, qsim.Network):
+        lower(found)
+        if text.lstrip()[:1] == "<":
+            what_if(parse_xml(text), found)
     if isinstance(found, qsim.Layered) and isinstance(document, Document):
         lower(found)
         text_of(document)

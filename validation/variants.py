@@ -10,7 +10,7 @@ import analytic
 from analytic.applicability import refusal
 from analytic.layered.deadlock import find_deadlock
 from analytic.registry import EXACT
-from qsim.errors import InputError, quietly, quote, warn
+from qsim.errors import InputError, quietly, quote, warn, within
 from qsim.formats import disk
 from qsim.formats.files import read, variants_of
 from qsim.formats.native.models import model_data
@@ -30,10 +30,27 @@ class Variants:
     def __init__(self, source: Model | disk.PathLike, changes: Mapping[str, Any] | None) -> None:
         self._make = variants_of(read(source) if isinstance(source, str | os.PathLike) else as_model(source))
         self._changes = dict(checks.table(changes or {}, "changes"))
+        self._source = source
+        self._swept: dict[str, dict[float, dict[str, Any]]] = {}  # for a what-if: the changes at each value
+
+    def what_if(self) -> dict[str, list[float]]:
+        """The values that a JMT file asks for, under a name that `at` then takes. It is empty for any other model."""
+        if isinstance(self._source, str | os.PathLike) and (text := disk.read_text(self._source)).lstrip()[:1] == "<":
+            from qsim.formats.jmt.what_if import what_if
+            from qsim.formats.lqn.xml_tree import parse_xml
+
+            with within(file=str(self._source)), quietly():
+                model = self._make(self._changes)
+                if isinstance(model, Network) and (found := what_if(parse_xml(text), model)):
+                    self._swept = dict([found])
+        return {title: list(values) for title, values in self._swept.items()}
 
     def at(self, point: Mapping[str, Any]) -> Model:
+        changes = dict(self._changes)
+        for path, value in point.items():
+            changes |= self._swept[path][value] if path in self._swept else {path: value}
         try:
-            return self._make(self._changes | dict(point))
+            return self._make(changes)
         except InputError as error:
             error.what += f" (with {described(point)})"
             raise
@@ -44,7 +61,7 @@ class Variants:
             raise InputError(f"{quote(path)} is both set and varied; keep one")
         self.at(first)
         for path, value in first.items():
-            if "." in path and isinstance(value, numbers.Real) and self._is_table(path, first):
+            if "." in path and not self._swept and isinstance(value, numbers.Real) and self._is_table(path, first):
                 warn(f"a number for {path} replaces its whole distribution; to keep its shape, vary {path}.mean")
 
     def _is_table(self, path: str, point: Mapping[str, Any]) -> bool:

@@ -171,9 +171,10 @@ def save(model: Model, path: disk.PathLike) -> None:
     Parameters
     ----------
     model : Network or Layered
-        The model. As LQN, a network that is one multiserver becomes a layered model.
+        The model. As LQN, a network becomes a layered model.
     path : str or path
-        The file, whose extension names the format: .toml, .json, .lqn, .lqnx, or .lqnj for LQNS's JSON.
+        The file, whose extension names the format: .toml, .json, .lqn, .lqnx, .lqnj for LQNS's JSON, or JMT's
+        .jsimg, .jsimw or .jmva.
 
     Returns
     -------

@@ -1,5 +1,6 @@
 """The formats of model files: how each is recognised, read and written, and which features it can hold."""
 
+import functools
 import json
 import re
 from collections.abc import Callable, Collection
@@ -11,9 +12,12 @@ from qsim.formats.csv.traces import with_traces
 from qsim.formats.lqn.document import Document
 from qsim.formats.native import tables
 from qsim.formats.native.models import model_from_data
+from qsim.formats.native.network import network_from_data
 from qsim.model.features import Feature
 from qsim.model.kinds import Model, unhandled
 from qsim.model.layered import features as layered
+from qsim.model.network import features as network
+from qsim.model.network.model import Network
 
 XML_ROOT = re.compile(r"(?>\s+|<\?.*?\?>|<!--.*?-->)*+<([\w-]+)", re.DOTALL)
 JMT_ROOTS = ("archive", "sim", "model", "solutions")
@@ -71,14 +75,16 @@ def _write_text(document: Document) -> str:
 
 
 def _read_jmt(text: str, file: str) -> Model:
-    from qsim.formats.jmt.jmva_reader import read_jmva
-    from qsim.formats.jmt.jsim_reader import read_jsim
-    from qsim.formats.lqn.xml_tree import parse_xml
+    from qsim.formats.jmt.files import read_jmt
 
     with within(file=file):
-        if (root := parse_xml(text)).tag == "solutions":
-            raise InputError("holds JMT's results, not a model; open the file that they came from")
-        return read_jmva(root) if root.tag == "model" else read_jsim(root, Path(file).parent)
+        return read_jmt(text, Path(file).parent)
+
+
+def _write_jmt(root: str, document: Document) -> str:
+    from qsim.formats.jmt.files import text_of
+
+    return text_of(network_from_data(document.data), root)
 
 
 def _read_xml(text: str, file: str) -> Model | Document:
@@ -124,7 +130,44 @@ LQN_XML = Format(
     "LQN XML", (".lqnx", ".lqxo", ".lqx", ".xml"), _read_xml, _write_xml, LQN | layered.ALL_HISTOGRAMS, is_lqn=True
 )
 LQN_JSON = Format("LQNS's JSON", (".lqnj", ".lqjo"), _read_json, _write_lqn_json, LQN_XML.honours, is_lqn=True)
-FORMATS = (TOML, JSON, LQN_JSON, LQN_TEXT, LQN_XML)
+IN_BOTH_OF_JMT = (network.CORE | network.INDEPENDENT_TIMES) - {network.TRACE} | {
+    network.CLOSED_CLASSES,
+    network.OPEN_CLASSES,
+    network.PROCESSOR_SHARING,
+    network.RANDOM_ROUTING,
+}
+IN_JSIM = IN_BOTH_OF_JMT | {
+    network.CAPACITY,
+    network.BLOCKING,
+    network.LCFS,
+    network.RANDOM_ORDER,
+    network.SHORTEST_JOB_FIRST,
+    network.LONGEST_JOB_FIRST,
+    network.SHORTEST_MEAN_FIRST,
+    network.LONGEST_MEAN_FIRST,
+    network.PREEMPTIVE_LCFS,
+    network.GENERALISED_SHARING,
+    network.PRIORITIES,
+    network.WEIGHTS,
+    network.NON_POISSON_ARRIVALS,
+    network.NON_POISSON_ARRIVALS_AT_DELAYS,
+    network.ROUND_ROBIN,
+    network.SHORTEST_QUEUE,
+    network.SHORTEST_RESPONSE,
+    network.FASTEST_SERVICE,
+    network.CLASS_SWITCHING,
+    network.FORKS,
+    network.RANDOM_FORKS,
+    network.NESTED_FORKS,
+    network.QUORUMS,
+    network.REGIONS,
+    network.CLASS_LIMITS,
+    network.DROPPING_REGIONS,
+    network.MAP,
+}
+JSIM = Format("JSIM", (".jsimg", ".jsimw", ".jsim"), _read_jmt, functools.partial(_write_jmt, "archive"), IN_JSIM)
+JMVA = Format("JMVA", (".jmva",), _read_jmt, functools.partial(_write_jmt, "model"), IN_BOTH_OF_JMT | {network.RATES})
+FORMATS = (TOML, JSON, LQN_JSON, LQN_TEXT, LQN_XML, JMVA, JSIM)
 BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
 
 
@@ -149,6 +192,8 @@ def format_to_write(path: str) -> Format:
 
 def check_holds(form: Format, model: Model) -> None:
     """Refuse to write what would be lost, and name the nearest format that would keep it."""
+    if form in (JSIM, JMVA) and not isinstance(model, Network):
+        raise InputError(f"{form.title} holds only networks, and this model is layered; save as .lqnx or .toml")
     if missing := _missing(form, model):
         able = next(each for each in reversed(FORMATS) if not _missing(each, model))
         raise InputError(f"{form.title} cannot hold {missing}; save as {able.suffixes[0]}")

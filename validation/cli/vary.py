@@ -10,7 +10,7 @@ from validation.cli.values import read_parameter
 
 @click.command("vary")
 @common.model_options
-@click.argument("parameters", metavar="PATH=VALUES...", nargs=-1, required=True)
+@click.argument("parameters", metavar="[PATH=VALUES]...", nargs=-1)
 @click.option(
     "--method",
     "methods",
@@ -37,7 +37,8 @@ def command(
 ) -> None:
     """Run a model over a range of values, and draw its curve.
 
-    VALUES is 1,2,4 or FIRST:LAST[:STEP]. With several paths, every combination is run.
+    VALUES is 1,2,4 or FIRST:LAST[:STEP]. With several paths, every combination is run. With none, a JMT file's
+    what-if is.
     """
     common.check_outputs(path, output, plot)
     lists: dict[str, list[Any]] = {}
@@ -45,4 +46,4 @@ def command(
         if varied in lists:
             raise InputError(f"{quote(varied)} is given twice; put its values in one list")
         lists[varied] = values
-    common.emit(validation.vary(path, lists, progress=True, **options), form, output, plot)
+    common.emit(validation.vary(path, lists or None, progress=True, **options), form, output, plot)

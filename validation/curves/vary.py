@@ -35,7 +35,7 @@ START_SECONDS = 1.5  # about what it takes to start workers; work that is done b
 
 def vary(
     model: Model | disk.PathLike,
-    parameters: Mapping[str, Iterable[Any]],
+    parameters: Mapping[str, Iterable[Any]] | None = None,
     methods: Methods | None = None,
     *,
     changes: Mapping[str, Any] | None = None,
@@ -65,9 +65,9 @@ def vary(
     ----------
     model : Network or Layered, or str or path
         The model, or its file.
-    parameters : mapping
+    parameters : mapping, optional
         A list or range of values for each path, as for `qsim.edit`; or, with an LQN file, for each of its variables.
-        The first is the plot's horizontal axis.
+        The first is the plot's horizontal axis. Without them, the what-if section of a JMT file is run.
     methods : list or dict, optional
         Methods of `analytic.solve`, `simulation`, or your own as for `study`. The default is `auto`. Wherever `auto`
         has no answer, or lacks a result that was asked for, the point is simulated too.
@@ -121,7 +121,8 @@ def vary(
     seed, stop_on, named = whole_seed(seed), selectors(stop_on), checks.names(selectors(metrics) or (), "metrics")
     asked = named_methods(methods or [AUTO], (SIMULATION, *METHODS))
     names = [SIMULATION if method == SIMULATION else name for name, method in asked.items()]
-    points, variants = _points(parameters), Variants(model, changes)
+    variants = Variants(model, changes)
+    points = _points(variants.what_if() if parameters is None else parameters)
     variants.check(points[0])
     models = [variants.at(point) for point in points]
     extras = checked_extras(percentiles, None, within, [*named, *(stop_on or ())])

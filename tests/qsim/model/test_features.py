@@ -107,7 +107,9 @@ def test_a_new_feature_is_refused_by_name_everywhere(model, request, tmp_path):
         qsim.simulate(model, time=1)
     for form in FORMATS if isinstance(model, qsim.Layered) or model.is_multiserver else ():
         path = tmp_path / f"model{form.suffixes[0]}"
-        if form.is_lqn:
+        if form.honours and not form.is_lqn and isinstance(model, qsim.Layered):
+            continue
+        if form.honours:
             with pytest.raises(qsim.InputError, match=r"patience.*save as \.(toml|json)"):
                 qsim.save(model, path)
             assert not path.exists()

@@ -1,0 +1,118 @@
+"""A network as JSIM's graph, in which each class has one way of leaving each node."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from qsim.errors import quote, warn
+from qsim.formats.jmt.elements import cannot_hold, unused
+from qsim.model.network.model import Network
+from qsim.model.network.routing import Place, Way
+
+
+class Exit(NamedTuple):
+    policy: str | None
+    chances: dict[str, float]  # by node
+
+
+class Layout:
+    """Sources, a sink, delays for thinking, class switches and routers are added where they are needed."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.kinds = dict.fromkeys(network.stations, "station")
+        self.kinds |= dict.fromkeys(network.forks, "fork") | dict.fromkeys(network.joins, "join")
+        self.owners: dict[str, str] = {}  # of each added node: the class, or the station that it follows
+        self.exits: dict[str, dict[str, Exit]] = defaultdict(dict)  # by node and class
+        self.links: dict[str, dict[str, None]] = defaultdict(dict)
+        places = [place for chain in network.chains.values() for place in chain.ways]
+        self.homes = {place.job_class: self._home(place) for place in places if place.station is None}
+        self._sink = self._add("Sink", "sink", "") if any(chain.rate for chain in network.chains.values()) else ""
+        switching = (
+            at for at in network.stations if any(at in network.classes[each].switch for each in network.visitors[at])
+        )
+        self._switches = {at: self._add(f"{at} switch", "switch", at) for at in switching}
+        ways: dict[tuple[str, str], list[tuple[Way, float]]] = defaultdict(list)
+        for place in places:
+            self._collect(place, ways)
+        for (node, name), found in ways.items():
+            self.exits[node][name] = self._merged(node, found)
+        self._connect()
+
+    def _add(self, name: str, kind: str, owner: str) -> str:
+        self.kinds[name := unused(name, self.kinds)], self.owners[name] = kind, owner
+        return name
+
+    def _home(self, start: Place) -> str:
+        """The source or the reference station of a class."""
+        name, chain = start.job_class, self.network.chain_of[start.job_class]
+        if not chain.population:
+            return self._add(f"{name} source", "source", name)
+        [(first, _), *others] = chain.moves(start)
+        if (
+            first
+            and first.station in self.network.stations
+            and not others
+            and not self.network.classes[name].think.mean
+        ):
+            targets = (
+                to
+                for stop in chain.ways
+                if stop != start
+                for to, _ in (*chain.moves(stop), *chain.pieces.get(stop, ()))
+            )
+            if not any(to and to[:2] == first[:2] for to in targets):
+                return str(first.station)
+        return self._add(f"{name} think", "think", name)
+
+    def _collect(self, place: Place, ways: dict[tuple[str, str], list[tuple[Way, float]]]) -> None:
+        chain, node = self.network.chain_of[place.job_class], place.station or self.homes[place.job_class]
+        if place in chain.pieces:
+            self.links[node] |= dict.fromkeys(str(piece.station) for piece, _ in chain.pieces[place])
+        elif place.station or self.kinds[node] != "station":
+            if switch := self._switches.get(node):
+                self.exits[node][place.job_class] = Exit(None, {switch: 1.0})
+            for way, share in chain.ways[place]:
+                ways[switch or node, way.job_class].append((way, share * chain.visits[place]))
+
+    def _merged(self, node: str, found: list[tuple[Way, float]]) -> Exit:
+        total, rows = sum(weight for _, weight in found), []
+        merged: dict[str, float] = defaultdict(float)
+        for way, weight in found:
+            rows.append([(self._node_of(target), chance) for target, chance in way.moves])
+            for target, chance in rows[-1]:
+                merged[target] += chance * weight / total
+        if any(row != rows[0] for row in rows):
+            name = found[0][0].job_class
+            warn(f"in JMT, class {quote(name)} leaves {quote(node)} at random, with the same mean visits as its route")
+        return Exit(found[0][0].policy, merged)
+
+    def _node_of(self, target: Place | None) -> str:
+        return self._sink if target is None else target.station or self.homes[target.job_class]
+
+    def _connect(self) -> None:
+        """JMT's policies choose among all of a node's links, so a class that has fewer needs a router of its own."""
+        for node, exits in list(self.exits.items()):
+            everywhere = {target for each in exits.values() for target in each.chances}
+            for name, each in exits.items():
+                if each.policy and set(each.chances) != everywhere:
+                    router = self._add(f"{node} {name} router", "router", self.owners.get(node, node))
+                    self.exits[router][name], exits[name] = each, Exit(None, {router: 1.0})
+        for node, exits in self.exits.items():
+            self.links[node] |= {target: None for each in exits.values() for target in each.chances}
+            for each in exits.values():
+                self._check(node, each)
+
+    def _check(self, node: str, way: Exit) -> None:
+        stations = self.network.stations
+        if way.policy not in (None, "round_robin") and any(self.kinds[target] == "think" for target in way.chances):
+            raise cannot_hold(f"{way.policy} routing to the end of a closed cycle")
+        for target in (target for target in way.chances if target in stations and stations[target].blocks):
+            is_thinking = self.kinds[node] == "think" and self.network.classes[self.owners[node]].think.mean
+            if self.kinds[node] in ("source", "switch", "router", "think") and not is_thinking:
+                raise cannot_hold(f"the blocking at {quote(target)} of jobs that come from its {self.kinds[node]} node")
+            if (
+                stations[target].when_full == "block"
+                and node in stations
+                and (stations[node].capacity and node != target)
+            ):
+                raise cannot_hold(f'blocked jobs that keep their places at {quote(node)}, but only "block-server"')
