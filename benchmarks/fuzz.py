@@ -18,8 +18,8 @@ from pathlib import Path
 import qsim
 from benchmarks import programs
 from qsim.errors import quietly
+from qsim.formats import network_xml, registry
 from qsim.formats.files import parse, resolve
-from qsim.formats.jmt import files as jmt
 from qsim.formats.jmt.what_if import what_if
 from qsim.formats.lqn.document import Document
 from qsim.formats.lqn.json_writer import json_of
@@ -35,7 +35,7 @@ from tests.support.random_networks import any_network
 
 SLOW_SECONDS = 20
 PROGRAMS = ("lqx", "lqx-run")
-JMT_KINDS = {"jsim": "archive", "jmva": "model"}  # with their roots
+JMT_KINDS = {"jsim": "archive", "jmva": "model", "pmif": "queueingnetworkmodel"}  # with their roots
 RANDOM_MODELS = 24
 EXAMPLES = Path(__file__).parent.parent / "examples"
 TOKEN = re.compile(r"\s+|[\w$.]+|.", re.DOTALL)
@@ -70,9 +70,10 @@ def samples(kind: str) -> list[str]:
 def _jmt_samples(kind: str) -> list[str]:
     folders = map(Path, filter(None, [os.environ.get("QSIM_JMT")]))
     texts = [path.read_text("latin-1") for folder in folders for path in sorted(folder.glob(f"*.{kind}*"))]
-    for seed in range(RANDOM_MODELS):
+    for seed in range(4 * RANDOM_MODELS):
         with contextlib.suppress(qsim.InputError):
-            texts.append(jmt.text_of(any_network(seed), JMT_KINDS[kind]))
+            registry.check_holds(registry.BY_SUFFIX[f".{kind}"], model := any_network(seed))
+            texts.append(network_xml.text_of(model, JMT_KINDS[kind]).replace("<!-- qsim", "<!--", seed % 3))
     return texts
 
 

@@ -1,9 +1,9 @@
-"""`python -m benchmarks.panel [RUNS [SEED]]` prints the coverage of each model under each setting."""
+"""`python -m benchmarks.panel [RUNS [SEED [eventful]]]` prints the coverage of each model under each setting."""
 
 import sys
 from statistics import fmean
 
-from benchmarks.panel import development, held_out
+from benchmarks.panel import development, eventful, held_out
 from benchmarks.panel.cases import Case
 from benchmarks.panel.cells import Cell, Setting, measure_cell
 from qsim.numerics import derive_seed
@@ -25,9 +25,11 @@ def _shown(cell: Cell) -> str:
     return f"{100 * fmean(cell.coverage.values()):.1f}" + (f" ({cell.infinite:.0%} inf)" if cell.infinite else "")
 
 
-def main(runs: int = RUNS, seed: int = SEED) -> None:
+def main(runs: int = RUNS, seed: int = SEED, *, is_eventful: bool = False) -> None:
     groups = {"development": development.cases(), "held out": held_out.cases()}
-    cases = groups["development"] | groups["held out"]
+    if is_eventful:
+        groups = {"eventful": eventful.cases()}
+    cases = {name: case for group in groups.values() for name, case in group.items()}
     cells: dict[Place, Cell] = {}
     with workers(None) as pool:
         for [(place, cell)] in spread(pool, _measured, [(n, s) for n in cases for s in SETTINGS], cases, runs, seed):
@@ -47,4 +49,4 @@ def main(runs: int = RUNS, seed: int = SEED) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:3]), is_eventful=sys.argv[3:] == ["eventful"])

@@ -11,5 +11,5 @@ from qsim.cli.common import set_option
 @click.argument("target", metavar="OUT")
 @set_option
 def command(source: str, target: str, changes: dict[str, Any]) -> None:
-    """Write a model as .toml, .json, .lqn, .lqnx, .lqnj (LQNS's JSON), or JMT's .jsimg or .jmva."""
+    """Write a model as .toml, .json, .lqn, .lqnx, .lqnj (LQNS's JSON), JMT's .jsimg or .jmva, or .pmif."""
     qsim.convert(source, target, changes)

@@ -69,7 +69,7 @@ def _single(found: Model | Experiment) -> Model:
 
 
 def load(path: disk.PathLike, changes: Mapping[str, Any] | None = None) -> Model:
-    """Read a model from TOML, JSON, a file of JMT's, or LQN as text, XML or JSON. An LQX program is never run.
+    """Read a model from TOML, JSON, PMIF, JMT's files, or LQN as text, XML or JSON. An LQX program is never run.
 
     Parameters
     ----------
@@ -173,8 +173,8 @@ def save(model: Model, path: disk.PathLike) -> None:
     model : Network or Layered
         The model. As LQN, a network becomes a layered model.
     path : str or path
-        The file, whose extension names the format: .toml, .json, .lqn, .lqnx, .lqnj for LQNS's JSON, or JMT's
-        .jsimg, .jsimw or .jmva.
+        The file, whose extension names the format: .toml, .json, .lqn, .lqnx, .lqnj for LQNS's JSON, JMT's
+        .jsimg, .jsimw or .jmva, or .pmif.
 
     Returns
     -------

@@ -20,7 +20,7 @@ from qsim.model.network import features as network
 from qsim.model.network.model import Network
 
 XML_ROOT = re.compile(r"(?>\s+|<\?.*?\?>|<!--.*?-->)*+<([\w-]+)", re.DOTALL)
-JMT_ROOTS = ("archive", "sim", "model", "solutions")
+NETWORK_ROOTS = ("archive", "sim", "model", "solutions", "queueingnetworkmodel")
 
 
 class Format(NamedTuple):
@@ -74,23 +74,23 @@ def _write_text(document: Document) -> str:
     return text_of(document)
 
 
-def _read_jmt(text: str, file: str) -> Model:
-    from qsim.formats.jmt.files import read_jmt
+def _read_network(text: str, file: str) -> Model:
+    from qsim.formats.network_xml import read_network
 
     with within(file=file):
-        return read_jmt(text, Path(file).parent)
+        return read_network(text, Path(file).parent)
 
 
-def _write_jmt(root: str, document: Document) -> str:
-    from qsim.formats.jmt.files import text_of
+def _write_network(root: str, document: Document) -> str:
+    from qsim.formats.network_xml import text_of
 
     return text_of(network_from_data(document.data), root)
 
 
 def _read_xml(text: str, file: str) -> Model | Document:
-    """LQN's, unless its root is one of JMT's."""
-    if (root := XML_ROOT.match(text)) and root[1].lower() in JMT_ROOTS:
-        return _read_jmt(text, file)
+    """LQN's, unless its root is JMT's or PMIF's."""
+    if (root := XML_ROOT.match(text)) and root[1].lower() in NETWORK_ROOTS:
+        return _read_network(text, file)
     from qsim.formats.lqn.xml_reader import read_xml_model
 
     return read_xml_model(text, file)
@@ -165,9 +165,20 @@ IN_JSIM = IN_BOTH_OF_JMT | {
     network.DROPPING_REGIONS,
     network.MAP,
 }
-JSIM = Format("JSIM", (".jsimg", ".jsimw", ".jsim"), _read_jmt, functools.partial(_write_jmt, "archive"), IN_JSIM)
-JMVA = Format("JMVA", (".jmva",), _read_jmt, functools.partial(_write_jmt, "model"), IN_BOTH_OF_JMT | {network.RATES})
-FORMATS = (TOML, JSON, LQN_JSON, LQN_TEXT, LQN_XML, JMVA, JSIM)
+JSIM = Format(
+    "JSIM", (".jsimg", ".jsimw", ".jsim"), _read_network, functools.partial(_write_network, "archive"), IN_JSIM
+)
+JMVA = Format(
+    "JMVA", (".jmva",), _read_network, functools.partial(_write_network, "model"), IN_BOTH_OF_JMT | {network.RATES}
+)
+PMIF = Format(
+    "PMIF",
+    (".pmif",),
+    _read_network,
+    functools.partial(_write_network, "queueingnetworkmodel"),
+    IN_BOTH_OF_JMT - network.INDEPENDENT_TIMES,
+)
+FORMATS = (TOML, JSON, LQN_JSON, LQN_TEXT, LQN_XML, PMIF, JMVA, JSIM)
 BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
 
 
@@ -192,7 +203,7 @@ def format_to_write(path: str) -> Format:
 
 def check_holds(form: Format, model: Model) -> None:
     """Refuse to write what would be lost, and name the nearest format that would keep it."""
-    if form in (JSIM, JMVA) and not isinstance(model, Network):
+    if form in (JSIM, JMVA, PMIF) and not isinstance(model, Network):
         raise InputError(f"{form.title} holds only networks, and this model is layered; save as .lqnx or .toml")
     if missing := _missing(form, model):
         able = next(each for each in reversed(FORMATS) if not _missing(each, model))

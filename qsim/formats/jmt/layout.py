@@ -17,8 +17,9 @@ class Exit(NamedTuple):
 class Layout:
     """Sources, a sink, delays for thinking, class switches and routers are added where they are needed."""
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, network: Network, *, shares_stations: bool = True) -> None:
+        """Unless it `shares_stations`, every closed class gets a delay for thinking, even in no time."""
+        self.network, self._shares_stations = network, shares_stations
         self.kinds = dict.fromkeys(network.stations, "station")
         self.kinds |= dict.fromkeys(network.forks, "fork") | dict.fromkeys(network.joins, "join")
         self.owners: dict[str, str] = {}  # of each added node: the class, or the station that it follows
@@ -47,7 +48,7 @@ class Layout:
         name, chain = start.job_class, self.network.chain_of[start.job_class]
         if not chain.population:
             return self._add(f"{name} source", "source", name)
-        [(first, _), *others] = chain.moves(start)
+        [(first, _), *others] = chain.moves(start) if self._shares_stations else [(None, 1.0)]
         if (
             first
             and first.station in self.network.stations
@@ -83,7 +84,7 @@ class Layout:
                 merged[target] += chance * weight / total
         if any(row != rows[0] for row in rows):
             name = found[0][0].job_class
-            warn(f"in JMT, class {quote(name)} leaves {quote(node)} at random, with the same mean visits as its route")
+            warn(f"here class {quote(name)} leaves {quote(node)} at random, with the mean visits of its route")
         return Exit(found[0][0].policy, merged)
 
     def _node_of(self, target: Place | None) -> str:

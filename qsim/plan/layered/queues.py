@@ -31,7 +31,8 @@ def queues_of(plan: Plan, replicas: Replicas) -> Iterator[Queue]:
     for guests in hosted.values():
         name = guests[0].task.processor
         most = min(replicas.most_present, sum(replicas.width(replica.name) for replica in guests))
-        yield _processor(name, model.processors[name].cores, guests, means, most)
+        if (queue := _processor(name, model.processors[name].cores, guests, means, most)).present:  # it has work
+            yield queue
 
 
 def _task(

@@ -2,6 +2,8 @@ import pytest
 
 import qsim
 from qsim import Activity, Entry, Layered, Processor, Task
+from qsim.model.conversion import as_layered
+from qsim.plan.lowering import lower
 from tests.support.checks import SURE, covers, narrow
 from tests.support.layered import arrivals, run_layered
 
@@ -41,3 +43,10 @@ def test_cores_share_one_queue():
     covers(
         run_layered({"a": arrivals("job", 1)}, {"cpu": Processor(cores=2)}).get("job", "phase1_time"), 4 / 3
     )  # Erlang C
+
+
+def test_a_shared_processor_that_is_given_no_work_is_no_queue():
+    classes = {name: qsim.JobClass(population=1, think=2, service={"a": 0}) for name in ("xs", "ys")}
+    model = as_layered(qsim.Network({"a": qsim.Station(2, "ps")}, classes))
+    assert all(queue.present for queue in lower(model).queues)
+    assert qsim.simulate(model, time=20_000, seed=1).get("xs", "throughput").mean == pytest.approx(0.5, rel=0.03)

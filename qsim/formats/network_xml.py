@@ -1,4 +1,4 @@
-"""JMT's files as text. Those that we write also hold the model in a comment, since JMT's form loses some of it."""
+"""JMT's files and PMIF as text. Those that we write also hold the model in a comment, since they lose some of it."""
 
 import contextlib
 import json
@@ -15,13 +15,18 @@ from qsim.formats.jmt.jsim_writer import jsim_of
 from qsim.formats.lqn.xml_tree import parse_xml
 from qsim.formats.native.network import network_data, network_from_data
 from qsim.formats.native.tables import parse_json
+from qsim.formats.pmif import pmif_of, read_pmif
 from qsim.model.network.model import Network
 
-WRITERS: dict[str, Callable[[Network], ElementTree.Element]] = {"archive": jsim_of, "model": jmva_of}  # by root
+WRITERS: dict[str, Callable[[Network], ElementTree.Element]] = {
+    "archive": jsim_of,
+    "model": jmva_of,
+    "queueingnetworkmodel": pmif_of,
+}  # by root
 ORIGINAL = re.compile(r"<!-- qsim (\{.*\}) -->")
 
 
-def read_jmt(text: str, folder: Path) -> Network:
+def read_network(text: str, folder: Path) -> Network:
     """The comment is believed only while the rest of the file is what it would be written as."""
     root = parse_xml(text)
     if root.tag == "solutions":
@@ -31,6 +36,8 @@ def read_jmt(text: str, folder: Path) -> Network:
             original = network_from_data(parse_json(comment[1]))
             if _body(text_of(original, root.tag)) == _body(text):
                 return original
+    if root.tag == "queueingnetworkmodel":
+        return read_pmif(root)
     return read_jmva(root) if root.tag == "model" else read_jsim(root, folder)
 
 
