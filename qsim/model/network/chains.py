@@ -1,7 +1,7 @@
 """Following each class's routes from where its cycles start, to find its chain and the places that it can reach."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from qsim.errors import InputError, quote, within
 from qsim.model import limits
@@ -12,20 +12,36 @@ from qsim.model.network.forks import Fork, Join, fork_for, mean_pieces
 from qsim.model.network.itinerary import Leg, itinerary, onward
 from qsim.model.network.policies import Row, levels_of, policy_of, targets_of
 from qsim.model.network.routing import END, JOINED, START, Chain, Place, Way
+from qsim.model.network.stations import Station
 
 NEVER = 1e-15  # a chance lost in the rounding of its row's sum would never be drawn
 
 
-def chains_of(classes: Mapping[str, JobClass], forks: Mapping[str, Fork], joins: Mapping[str, Join]) -> list[Chain]:
+def chains_of(
+    classes: Mapping[str, JobClass],
+    forks: Mapping[str, Fork],
+    joins: Mapping[str, Join],
+    stations: Mapping[str, Station],
+) -> list[Chain]:
     links = {name: list(_becomes(name, each, forks)) for name, each in classes.items()}
     backwards = reversed_edges(links)
     both = {name: [*links[name], *backwards.get(name, ())] for name in classes}
-    chains, placed = [], set()
+    groups, placed = [], set()
     for name in classes:
         if name not in placed:
             placed |= (members := set(reachable([name], both)))
-            chains.append(_Walk({key: each for key, each in classes.items() if key in members}, forks, joins).chain())
-    return chains
+            groups.append({key: each for key, each in classes.items() if key in members})
+
+    def most_seen(station: str, chooser: str) -> float:
+        """The most other jobs that one of this class can find at a station."""
+        visiting = [group for group in groups if any(station in each.service for each in group.values())]
+        sizes = (
+            (sum(each.population or 0 for each in group.values()) or math.inf) - (chooser in group)
+            for group in visiting
+        )
+        return min(math.inf if forks else sum(sizes), stations[station].capacity or math.inf)
+
+    return [_Walk(group, forks, joins, most_seen).chain() for group in groups]
 
 
 def _becomes(name: str, job_class: JobClass, forks: Mapping[str, Fork]) -> Iterator[str]:
@@ -61,7 +77,14 @@ def _sources(classes: Mapping[str, JobClass]) -> tuple[dict[Place, float], int]:
 
 
 class _Walk:
-    def __init__(self, classes: Mapping[str, JobClass], forks: Mapping[str, Fork], joins: Mapping[str, Join]) -> None:
+    def __init__(
+        self,
+        classes: Mapping[str, JobClass],
+        forks: Mapping[str, Fork],
+        joins: Mapping[str, Join],
+        most_seen: Callable[[str, str], float],
+    ) -> None:
+        self.most_seen = most_seen
         self.classes, self.forks, self.joins = classes, forks, joins
         self.sources, self.population = _sources(classes)
         self.legs: dict[str, list[Leg]] = {}
@@ -156,7 +179,9 @@ class _Walk:
             return self._by_row(name, row, stop)
 
     def _by_row(self, name: str, row: Row, stop: Place) -> Way:
-        levels = {jobs: _normalised(chances) for jobs, chances in levels_of(row).items()}
+        # A run would wait in vain for the results of a place that only too many jobs lead to.
+        most = self.most_seen(str(row.get("at", stop.station)), name) if policy_of(row) == "by_jobs" else 0
+        levels = {jobs: _normalised(chances) for jobs, chances in levels_of(row).items() if jobs <= most}
         targets = list(dict.fromkeys(target for chances in levels.values() for target in chances))
         table = tuple((jobs, tuple(chances.get(to, 0.0) for to in targets)) for jobs, chances in levels.items())
         moves = tuple(
@@ -165,8 +190,8 @@ class _Walk:
         )
         if len(moves) == 1:
             return Way(name, moves)
-        if (policy := policy_of(row)) != "by_jobs":
-            return Way(name, moves, policy)
+        if (policy := policy_of(row)) != "by_jobs" or len(table) == 1:
+            return Way(name, moves, None if policy == "by_jobs" else policy)
         counted = str(row.get("at", stop.station)), str(row["of"]) if "of" in row else None
         return Way(name, moves, policy, table, counted)
 

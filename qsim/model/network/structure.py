@@ -30,7 +30,7 @@ class NetworkStructure:
     @cached_property
     def chains(self) -> Mapping[str, Chain]:
         """The chains, by name. A chain is a set of classes between which customers switch."""
-        return {chain.name: chain for chain in chains_of(self.classes, self.forks, self.joins)}
+        return {chain.name: chain for chain in chains_of(self.classes, self.forks, self.joins, self.stations)}
 
     @cached_property
     def chain_of(self) -> Mapping[str, Chain]:

@@ -49,4 +49,6 @@ def test_a_shared_processor_that_is_given_no_work_is_no_queue():
     classes = {name: qsim.JobClass(population=1, think=2, service={"a": 0}) for name in ("xs", "ys")}
     model = as_layered(qsim.Network({"a": qsim.Station(2, "ps")}, classes))
     assert all(queue.present for queue in lower(model).queues)
-    assert qsim.simulate(model, time=20_000, seed=1).get("xs", "throughput").mean == pytest.approx(0.5, rel=0.03)
+    assert qsim.simulate(model, time=20_000, seed=1).get("xs", "throughput", kind="task").mean == pytest.approx(
+        0.5, rel=0.03
+    )

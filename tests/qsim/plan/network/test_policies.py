@@ -80,6 +80,17 @@ def test_routing_by_the_number_present():
     covers(result.get("spare", "throughput"), 1.2 - mean(lambda n: n > 0))
 
 
+@pytest.mark.filterwarnings("ignore::qsim.QsimWarning")
+@pytest.mark.parametrize(("threshold", "throughput"), [(1, 1), (2, 0.8)])
+def test_a_number_of_jobs_that_cannot_be_reached_leads_nowhere(threshold, throughput):
+    routing = {"start": {"by_jobs": {0: {"a": 1}, threshold: {"b": 1}}, "at": "a"}, "a": {"end": 1}, "b": {"end": 1}}
+    jobs = qsim.JobClass(population=2, think=1, service={"a": 1, "b": 1}, routing=routing)
+    model = qsim.Network({"a": qsim.Station(), "b": qsim.Station("inf")}, {"jobs": jobs})
+    result = qsim.simulate(model, seed=1, confidence=SURE, max_events=10**7)
+    assert result.stopped == "precision"
+    covers(result.get("jobs", "throughput"), throughput)
+
+
 def test_a_choice_that_would_be_made_for_ever_at_one_instant_is_refused():
     routing = {"start": {"hub": 1}, "hub": {"by_jobs": {0: {"hub": 1}, 1: {"end": 1}}}}
     with pytest.raises(qsim.InputError, match=r"routing\.hub: .* for ever in no time"):
