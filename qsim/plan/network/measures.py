@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from qsim.errors import quote
+from qsim.model.distributions.times import Time, is_correlated
 from qsim.model.graphs import reachable
 from qsim.model.network.chains import ancestors
 from qsim.model.network.counts import mean_of, scv_of
@@ -34,6 +35,7 @@ from qsim.plan.measures import (
 from qsim.plan.network.meters import NetworkMeters, Visit
 
 WAYS = ("loss", "balk", "abandon")  # of leaving unserved
+LONG_BURSTS = 10
 
 
 def add_measures(plan: Plan, network: Network, meters: NetworkMeters, extras: Extras) -> None:
@@ -314,7 +316,7 @@ class _Measures:
         if self.extras.times(chain.name):
             congestion = self._congestion_at(station for station, _ in places)
             plan.measures += time_measures(plan, self.extras, where, "response", [meters.cycle(chain.name)], congestion)
-        tail = max((network.classes[name].arrivals or network.classes[name].think).tail for name in chain.classes)
+        tail = max(_tail(network.classes[name].arrivals or network.classes[name].think) for name in chain.classes)
         least = max(CYCLES_EACH * chain.population * max(1.0, tail / 4), DRAWS * (1 if chain.population else tail))
         plan.minimum_samples.append(MinimumSample(f"cycles of class {quote(chain.name)}", started, least))
         for station, name in dict.fromkeys(_sure_visits(network, chain)):
@@ -323,11 +325,16 @@ class _Measures:
                 MinimumSample(
                     f"visits of class {quote(name)} to {quote(station)}",
                     count(meters.visit(station, name).done),
-                    DRAWS * max(time.tail for time in times),
+                    DRAWS * max(map(_tail, times)),
                 )
             )
         cycle = sum(mean_time(network, place) * times for place, times in chain.visits.items())
         plan.pace += (chain.rate or chain.population / cycle) * (sum(chain.visits.values()) - 1)
+
+
+def _tail(time: Time) -> float:
+    """A run cannot tell how many of a MAP's long bursts it has missed, as it can of long times. So it must see many."""
+    return time.tail * (LONG_BURSTS if is_correlated(time) and not time.is_replayed else 1)
 
 
 def _sure_visits(network: Network, chain: Chain) -> Iterator[tuple[str, str]]:

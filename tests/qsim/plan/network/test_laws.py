@@ -44,8 +44,11 @@ def test_littles_law_and_the_balance_of_flows(seed):
         return pytest.approx(value, rel=0.02, abs=0.002 * time + 100)
 
     for (kind, name, job_class), sums_of in found.items():
-        if kind == "station" and not (model.stations[name].blocks and sums_of["abandon_wait"]):
-            assert sums_of["jobs"] == close(sums_of["response"] + sums_of["abandon_wait"]), (name, job_class)
+        if kind == "station" and not (model.stations[name].blocks and sums_of["abandon_chance"]):
+            finished = sums_of["response"] + sums_of["abandon_wait"]
+            assert finished <= sums_of["jobs"] + 1e-6 * time, (name, job_class)
+            can_starve = model.stations[name].discipline in ("sjf", "ljf", "srpt")  # a job may still wait from long ago
+            assert can_starve or sums_of["jobs"] == close(finished), (name, job_class)
         elif kind == "join":
             assert sums_of["jobs"] == close(sums_of["wait"]), name
         elif kind == "fork":
