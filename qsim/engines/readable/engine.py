@@ -7,9 +7,8 @@ from typing import Any, assert_never
 import simpy
 
 from qsim.engines.protocol import CROWDED, FLOODED, OVERRUN
-from qsim.engines.readable.job import Branches, Job
+from qsim.engines.readable.job import Branches, Family, Job
 from qsim.engines.readable.meters import Meters
-from qsim.engines.readable.pieces import Family
 from qsim.engines.readable.resources import Pool
 from qsim.engines.readable.sharing import SharedServers, fair_speeds
 from qsim.engines.readable.turns import Turn, Turns

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from qsim.engines.readable.pieces import Family
 from qsim.plan import steps
 
 
@@ -45,8 +44,8 @@ class Job:
     joining: int | None = None  # the branches needed by the Join that it waits in
 
     # As a piece, and as the parent of pieces.
-    kin: Family | None = None
-    family: Family | None = None
+    kin: "Family | None" = None
+    family: "Family | None" = None
 
     @property
     def request(self) -> "Job":
@@ -68,3 +67,27 @@ class Branches:
     quorum: int
     running: int = 0
     ended: int = 0
+
+
+@dataclass(slots=True, eq=False)
+class Family:
+    """The pieces from one visit to a network's fork."""
+
+    parent: Job
+    left: int = 0  # those that have not been lost
+    needed: int = 0
+    merged: list[Job] = field(default_factory=list)
+    turn: Any = None  # the parent's
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the parent still waits. If not, a piece is too late."""
+        return self.parent.family is self
+
+    @property
+    def has_failed(self) -> bool:
+        return self.left < self.needed
+
+    @property
+    def is_decided(self) -> bool:
+        return len(self.merged) == self.needed or self.has_failed
