@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from qsim.plan.builder import Plan
 from qsim.plan.queues import Queue
+from qsim.plan.steps import Share
 from qsim.plan.surprises import Holding, Surprise, holds_of
 
 # The weights of a queue. OUTLOOK is what remains of the gaps and think times that are not exponential; if there are
@@ -59,13 +60,16 @@ def weighting_of(plan: Plan, queues: Sequence[Queue], surprises: Sequence[Surpri
     known = {hold.meter: hold for hold in holds_of(plan) if not hold.memoryless}
     served = {meter for queue in plan.queues for meter in queue.serving}
     outlook = [Known(hold, 0.0, 1 / hold.mean) for meter, hold in known.items() if meter not in served]
+    # These total the server time that jobs got, and no job stays in them.
+    untimed = {step.busy_meter for step in plan.steps if isinstance(step, Share)}
     watched = (
-        _watched(queue, known, outlook[:MOST_OUTLOOKS] if place == 0 else []) for place, queue in enumerate(queues)
+        _watched(queue, known, outlook[:MOST_OUTLOOKS] if place == 0 else [], untimed)
+        for place, queue in enumerate(queues)
     )
     return Weighting(tuple(watched), tuple(sorted(surprises, key=lambda surprise: surprise.hold is None)))
 
 
-def _watched(queue: Queue, known: dict[int, Holding], outlook: list[Known]) -> Watched:
+def _watched(queue: Queue, known: dict[int, Holding], outlook: list[Known], untimed: set[int]) -> Watched:
     holds = [known[meter] for meter in queue.serving if meter in known]
     serving = {**queue.serving, **{hold.meter: queue.serving[hold.meter] - hold.mean for hold in holds}}
     classes = {meter: place for meters in (queue.serving, queue.waiting) for place, meter in enumerate(meters)}
@@ -80,4 +84,5 @@ def _watched(queue: Queue, known: dict[int, Holding], outlook: list[Known]) -> W
         for meter in dict.fromkeys((*queue.present, *queue.waiting, *serving))
     )
     remaining = (*(Known(hold, 1.0, 0.0) for hold in holds), *outlook)
-    return Watched(queue.servers, tuple(members), remaining, (*queue.waiting, *queue.serving))
+    timed = (meter for meter in (*queue.waiting, *queue.serving) if meter not in untimed)
+    return Watched(queue.servers, tuple(members), remaining, tuple(timed))

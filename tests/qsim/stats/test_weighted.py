@@ -7,13 +7,14 @@ from qsim.engines.registry import make_engine
 from qsim.plan.lowering import lower
 from qsim.plan.surprises import holds_of, surprises_of
 from qsim.plan.weighting import Known, weighting_of
+from qsim.runs.failures import engine_failure
 from qsim.runs.slices import Slices
 from qsim.stats.control_variates import Controls, joined
 from qsim.stats.recorder import Recorder
 from qsim.stats.weighted import WeightedControls
 from tests.support.checks import some_weighting
 from tests.support.random_layered import random_layered
-from tests.support.random_networks import random_network
+from tests.support.random_networks import eventful_network, random_network
 
 SLICES, EVENTS = 200, 100_000
 
@@ -27,7 +28,7 @@ def scores(plan, weighting, seed=1):
     controls = WeightedControls(weighting)
     engine = make_engine("compiled", plan, seed, weighting)
     slices = Slices(engine, Recorder(controls), origin=length / 4, width=length / SLICES, room=SLICES, budget=10**7)
-    if not slices.extend(SLICES, lambda: None) or engine.sums()[1:, 4].max() > 200:
+    if not slices.extend(SLICES, lambda: None) or engine.sums()[1:, 4].max() > 200 or engine_failure(plan, engine):
         return None
     surprises, sums = weighting.surprises, slices.sums()
     typical = Controls.of_ends(np.zeros((1, len(surprises))))._replace(
@@ -44,7 +45,7 @@ def scores(plan, weighting, seed=1):
     return sums.sum(axis=0) / np.sqrt((sums**2).sum(axis=0) + (5 * jumps) ** 2 + 1e-9)
 
 
-@pytest.mark.parametrize("make", [random_network, random_layered])
+@pytest.mark.parametrize("make", [random_network, eventful_network, random_layered])
 def test_every_control_averages_zero_on_random_models(make):
     found = []
     for seed in range(80):
