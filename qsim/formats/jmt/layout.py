@@ -55,12 +55,7 @@ class Layout:
             and not others
             and not self.network.classes[name].think.mean
         ):
-            targets = (
-                to
-                for stop in chain.ways
-                if stop != start
-                for to, _ in (*chain.moves(stop), *chain.pieces.get(stop, ()))
-            )
+            targets = (to for stop in chain.ways if stop != start for to, _ in chain.flows(stop))
             if not any(to and to[:2] == first[:2] for to in targets):
                 return str(first.station)
         return self._add(f"{name} think", "think", name)

@@ -21,6 +21,14 @@ def _poisson(rng: random.Random, mean: float) -> float:
     return float(np.random.default_rng(rng.getrandbits(64)).poisson(mean))
 
 
+COMPARISONS: dict[str, Callable[..., Any]] = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
 OPERATORS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -28,12 +36,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "/": operator.truediv,
     "%": math.fmod,
     "**": math.pow,
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
+    **COMPARISONS,
     "!": operator.not_,
 }
 FUNCTIONS: dict[str, Callable[..., Any]] = {

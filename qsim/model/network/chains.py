@@ -197,7 +197,7 @@ class _Walk:
 
     def _check_flow(self, chain: Chain) -> None:
         edges: dict[Place | None, list[Place | None]] = {
-            stop: [target for target, _ in (*chain.moves(stop), *chain.pieces.get(stop, ()))] for stop in chain.ways
+            stop: [target for target, _ in chain.flows(stop)] for stop in chain.ways
         }
         edges |= {piece: [joined] for piece, joined in self.merges.items()}
         backwards = reversed_edges(edges)

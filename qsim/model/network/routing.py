@@ -69,6 +69,10 @@ class Chain:
     def moves(self, stop: Place) -> Moves:
         return tuple((target, share * chance) for way, share in self.ways[stop] for target, chance in way.moves)
 
+    def flows(self, stop: Place) -> Moves:
+        """Its moves, and at a fork the mean numbers of its pieces too."""
+        return (*self.moves(stop), *self.pieces.get(stop, ()))
+
     def restart(self, job_class: str) -> Place:
         """Where a closed customer goes back to thinking, when it leaves unserved in this class."""
         return own if (own := Place(job_class, None)) in self.ways else next(iter(self.sources))
@@ -89,7 +93,7 @@ class Chain:
         moves = [
             (index[target], index[stop], -chance)
             for stop in stops
-            for target, chance in (*self.moves(stop), *self.pieces.get(stop, ()))
+            for target, chance in self.flows(stop)
             if target and target not in given
         ]
         rows, columns, values = zip(*moves, *((number, number, 1.0) for number in index.values()), strict=True)

@@ -9,7 +9,7 @@ from qsim.model.network.chains import ancestors
 from qsim.model.network.disciplines import DISCIPLINES, PREEMPTIVE
 from qsim.model.network.regions import drops
 from qsim.model.network.routing import START, Chain
-from qsim.model.network.structure import NetworkStructure, exits_at, join_after, mean_time, regions_of
+from qsim.model.network.structure import NetworkStructure, exits_at, join_after, mean_time, regions_held, regions_of
 
 INSTANT_RISKS = ("by_jobs", "shortest_response", "fastest_service")  # the other policies break ties at random
 
@@ -95,7 +95,7 @@ def _check_forks(network: NetworkStructure) -> None:
                 raise InputError(f"{what}; list both, or neither", "regions", min(odd), "stations")
         for stop in chain.ways if chain.pieces and network.regions else ():
             around = regions_of(network, stop)
-            held = [region for fork in ancestors(stop) for region in network.regions_at[fork.station]]
+            held = regions_held(network, stop)
             for depth, region in enumerate(around):
                 for outer in (*held, *around[:depth]):
                     needs[outer].add(region)
@@ -112,7 +112,7 @@ def _check_instant_loops(network: NetworkStructure, chain: Chain) -> None:
     if not exits and not choosers:
         return
     edges = {
-        stop: [target for target, _ in (*chain.moves(stop), *chain.pieces.get(stop, ())) if target]
+        stop: [target for target, _ in chain.flows(stop) if target]
         for stop in chain.ways
         if not mean_time(network, stop)
     }

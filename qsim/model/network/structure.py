@@ -69,7 +69,7 @@ class NetworkStructure:
         totals: dict[tuple[str, str], float] = {}
         for chain in self.chains.values() if self.regions else ():
             for stop in chain.ways:
-                for target, chance in (*chain.moves(stop), *chain.pieces.get(stop, ())):
+                for target, chance in chain.flows(stop):
                     for region in regions_entered(self, stop, target):
                         key = region, target.job_class if target else ""
                         totals[key] = totals.get(key, 0.0) + chain.visits[stop] * chance
@@ -108,12 +108,17 @@ def stations_of(network: NetworkStructure, chain: Chain) -> Iterator[tuple[str, 
     return ((str(stop.station), stop.job_class) for stop in chain.ways if stop.station in network.stations)
 
 
+def regions_held(network: NetworkStructure, piece: Place) -> list[str]:
+    """Those in which the jobs that a piece is of count, while they wait for it."""
+    return [region for fork in ancestors(piece) for region in network.regions_at[fork.station]]
+
+
 def regions_of(network: NetworkStructure, place: Place | None) -> list[str]:
     """Those in which a job counts there, outermost first. A piece does not count where the job that it is of does."""
     around = network.regions_at[place.station if place else None]
     if not (around and place and place.parent):
         return around
-    held = {region for fork in ancestors(place) for region in network.regions_at[fork.station]}
+    held = regions_held(network, place)
     return [region for region in around if region not in held]
 
 

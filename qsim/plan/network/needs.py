@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 from qsim.model.graphs import reachable, reversed_edges
-from qsim.model.network.chains import ancestors
 from qsim.model.network.model import Network
 from qsim.model.network.routing import Place
-from qsim.model.network.structure import all_ways, mean_time, regions_of
+from qsim.model.network.structure import all_ways, mean_time, regions_held, regions_of
 
 
 def before_blocking(network: Network) -> tuple[set[Place], set[str]]:
@@ -34,7 +33,7 @@ def region_parts(network: Network) -> dict[str, RegionParts]:
     parts = {name: RegionParts([], {}, set()) for name in network.regions}
     for place in (place for chain in network.chains.values() for place in chain.ways) if parts else ():
         around = regions_of(network, place)
-        held = [region for fork in ancestors(place) for region in network.regions_at[fork.station]]
+        held = regions_held(network, place)
         for region in around:
             parts[region].places.append(place)
         for region in (*around, *held) if place.station in network.stations else ():

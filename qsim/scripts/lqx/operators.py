@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable
 
 from qsim.errors import InputError
+from qsim.formats.lqn.expressions import COMPARISONS
 from qsim.scripts.lqx.values import UNSET, Opaque, Value, described, same
 
 Binary = Callable[[Value, Value], Value]
@@ -83,17 +84,9 @@ _ARITHMETIC: dict[str, Callable[[float, float], float]] = {
     "<<": lambda value, bits: _shift(value, bits, 1),
     ">>": lambda value, bits: _shift(value, bits, -1),
 }
-_COMPARISONS = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
 BINARY = (
     {sign: _arithmetic(sign, apply) for sign, apply in _ARITHMETIC.items()}
-    | {sign: _comparison(sign, apply) for sign, apply in _COMPARISONS.items()}
+    | {sign: _comparison(sign, apply) for sign, apply in COMPARISONS.items()}
     | {"&&": _logical("&&", operator.and_), "||": _logical("||", operator.or_)}
 )
 PREFIX: dict[str, Callable[[Value], Value]] = {
